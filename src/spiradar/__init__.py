@@ -1,0 +1,1 @@
+"""Spirometry with no mouthpiece, from a mmWave radar's raw frames."""

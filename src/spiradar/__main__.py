@@ -1,0 +1,5 @@
+"""`python -m spiradar` is the `spiradar` command."""
+
+from spiradar.cli.main import main
+
+main()

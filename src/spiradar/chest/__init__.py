@@ -1,0 +1,1 @@
+"""Frames to displacement: range bins, localization and phase tracking."""

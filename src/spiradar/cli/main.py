@@ -1,0 +1,59 @@
+"""The entry point. Command modules import their heavy parts late, so that `--help` is quick."""
+
+import logging
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from spiradar.errors import InputError, SpiRadarError
+
+COMMANDS = (
+    "demo",
+    "up",
+    "analyze",
+    "inspect",
+    "indices",
+    "report",
+    "calibrate",
+    "simulate",
+    "train",
+    "evaluate",
+    "doctor",
+    "emulate",
+)
+"""Each is the function of that name, in the module of that name."""
+
+EXIT_FAILURE = 1
+EXIT_BAD_INPUT = 2
+
+
+def build_app() -> typer.Typer:
+    """The command line, with every command on it."""
+    app = typer.Typer(
+        help="Spirometry with no mouthpiece. Research software, not a medical device.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for name in COMMANDS:
+        if find_spec(f"spiradar.cli.{name}"):
+            app.command(name)(getattr(import_module(f"spiradar.cli.{name}"), name))
+    return app
+
+
+def main() -> None:
+    """Run a command, turning a known failure into one line and an exit status."""
+    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    try:
+        build_app()(prog_name="spiradar")
+    except SpiRadarError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILURE)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT if error.filename else EXIT_FAILURE)

@@ -1,0 +1,13 @@
+"""What commands print."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def print_json(document: dict[str, Any]) -> None:
+    """Print strict JSON. NaN raises an error: what is unknown must be None."""
+    print(json.dumps(document, indent=2, allow_nan=False))

@@ -1,0 +1,1 @@
+"""Volume curves to a clinical record: quality, grades, predicted values, response."""

@@ -1,0 +1,9 @@
+"""The errors that SpiRadar raises on purpose."""
+
+
+class SpiRadarError(Exception):
+    """A failure that SpiRadar understands and can explain."""
+
+
+class InputError(SpiRadarError, ValueError):
+    """A file or value cannot be used. The message names it, the cause and the remedy."""

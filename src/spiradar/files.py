@@ -1,0 +1,120 @@
+"""Reading and writing users' files: size limits, encodings, versions and atomic writes."""
+
+import codecs
+import json
+import os
+import re
+import secrets
+from pathlib import Path
+from typing import Any
+
+from spiradar.errors import InputError
+
+MEGABYTE = 1_000_000
+MAX_JSON_DEPTH = 32
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_JSON_STRING_OR_BRACKET = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[\[\]{}]')
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """The whole of a file that exists, is not empty and is within the limit."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the path") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    if not content:
+        raise InputError(f"{path}: the file is empty; save or copy it again")
+    if len(content) > limit_bytes:
+        raise InputError(
+            f"{path}: larger than the limit of {limit_bytes / MEGABYTE:g} MB for this kind of "
+            "file; check that it is the right one"
+        )
+    return content
+
+
+def decode_text(content: bytes) -> str:
+    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    head = content[:200]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = content.decode(encoding or "cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """A text file in any encoding that `decode_text` knows."""
+    return decode_text(read_bytes(path, limit_bytes))
+
+
+def parse_json(text: str, source: str | Path) -> Any:
+    """JSON within the nesting limit."""
+    depth = 0
+    for token in _JSON_STRING_OR_BRACKET.finditer(text):
+        depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(token[0], 0)
+        if depth > MAX_JSON_DEPTH:
+            raise InputError(
+                f"{source}: nested deeper than the limit of {MAX_JSON_DEPTH} levels; "
+                "check that it is the right file"
+            )
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise InputError(
+            f"{source}: not valid JSON ({error}); check that it is the right file, and whole"
+        ) from None
+
+
+def read_versioned(path: Path, kind: str, newest: int, limit_bytes: int) -> dict[str, Any]:
+    """One of our JSON documents: `format` is `kind`, and `version` is 1 to `newest`."""
+    document = parse_json(read_text(path, limit_bytes), path)
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise InputError(f'{path}: not a "{kind}" file; check that it is the right one')
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: its format version, {version!r}, is not valid; restore the file")
+    if version > newest:
+        raise InputError(
+            f"{path}: format version {version} is newer than this release reads ({newest}); "
+            "upgrade SpiRadar"
+        )
+    return document
+
+
+def write_atomically(path: Path, content: str | bytes, *, overwrite: bool = False) -> None:
+    """Write a file whole or not at all.
+
+    Raises `FileExistsError` if it exists and `overwrite` is false.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with draft.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        if not overwrite:
+            try:
+                os.link(draft, path)
+                return
+            except FileExistsError:
+                raise
+            except OSError:
+                # FAT and some network shares have no hard links: claim the name instead.
+                path.touch(exist_ok=False)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

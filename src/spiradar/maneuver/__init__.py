@@ -1,0 +1,1 @@
+"""A trace to forced expirations: detection, time zero and artifact correction."""

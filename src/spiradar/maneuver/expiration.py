@@ -1,0 +1,106 @@
+"""One forced expiration, in liters or in millimeters, and its time zero."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spiradar.arrays import Floats
+
+RATE_HZ = 125.0
+"""The rate of every radar trace and estimated curve (paper, section III-A)."""
+
+STEEPEST_SPAN_S = 0.08
+LONGEST_EXPIRATION_S = 15.0
+
+
+@dataclass(frozen=True, eq=False)
+class Expiration:
+    """A curve that rises from zero: `values` is (samples,), and starts at `start_s`.
+
+    Both times are on the clock of the trace it came from. Where `start_s` is before
+    `time_zero_s`, the curve includes the back-extrapolated volume.
+    """
+
+    values: Floats
+    rate_hz: float
+    start_s: float
+    time_zero_s: float
+
+    @property
+    def times_s(self) -> Floats:
+        """Each sample's time, counted from time zero."""
+        return self.start_s - self.time_zero_s + np.arange(len(self.values)) / self.rate_hz
+
+    @property
+    def duration_s(self) -> float:
+        """From time zero to the end."""
+        return self.start_s - self.time_zero_s + (len(self.values) - 1) / self.rate_hz
+
+    @property
+    def total(self) -> float:
+        return float(self.values.max())
+
+    @property
+    def flow(self) -> Floats:
+        """The change per second between samples: (samples - 1,)."""
+        return np.diff(self.values) * self.rate_hz
+
+    def at(self, time_s: float) -> float:
+        """The value so long after time zero. A blow that has ended keeps its last value."""
+        return float(np.interp(time_s, self.times_s, self.values))
+
+    def from_time_zero(self) -> Floats:
+        """The values from time zero on, at `RATE_HZ`."""
+        count = max(2, int(self.duration_s * RATE_HZ + 1e-6) + 1)
+        return np.asarray(np.interp(np.arange(count) / RATE_HZ, self.times_s, self.values))
+
+
+@dataclass(frozen=True)
+class Onset:
+    """The start of a blow in a trace. Times count from the trace's first sample."""
+
+    full_index: int
+    """The sample at full inspiration."""
+    steepest_index: int
+    """The middle of the steepest span."""
+    time_zero_s: float
+    steepest_slope: float
+
+
+def back_extrapolate(
+    trace: Floats, rate_hz: float, search: slice = slice(None), lookback_s: float = 3.0
+) -> Onset:
+    """Time zero by ATS/ERS: where the steepest 80 ms line meets the level of full inspiration.
+
+    `trace` rises on expiration. The steepest span starts within `search`, and full inspiration is
+    the lowest point in the `lookback_s` before it.
+    """
+    span = min(max(1, round(STEEPEST_SPAN_S * rate_hz)), len(trace) - 1)
+    slopes = (trace[span:] - trace[:-span]) * rate_hz / span
+    first = search.indices(len(slopes))[0]
+    steepest = first + int(np.argmax(slopes[search]))
+    before = trace[max(0, steepest - round(lookback_s * rate_hz)) : steepest + 1]
+    full = steepest - int(np.argmin(before[::-1]))
+    slope = float(slopes[steepest])
+    lead_s = float(trace[steepest] - trace[full]) / slope if slope > 0 else 0.0
+    return Onset(
+        full, steepest + span // 2, max(steepest / rate_hz - lead_s, full / rate_hz), slope
+    )
+
+
+def cut_expiration(
+    trace: Floats, rate_hz: float, onset: Onset, stop: int | None = None, start_s: float = 0.0
+) -> Expiration:
+    """From full inspiration to the highest point before sample `stop`, within 15 s.
+
+    `start_s` is the time of the trace's first sample.
+    """
+    limit = round((onset.time_zero_s + LONGEST_EXPIRATION_S) * rate_hz) + 1
+    rest = trace[onset.steepest_index : limit if stop is None else min(stop, limit)]
+    end = onset.steepest_index + len(rest) - int(np.argmax(rest[::-1]))
+    return Expiration(
+        trace[onset.full_index : end] - trace[onset.full_index],
+        rate_hz,
+        start_s + onset.full_index / rate_hz,
+        start_s + onset.time_zero_s,
+    )

@@ -1,0 +1,25 @@
+"""The four indices of a volume curve (paper, equation 6)."""
+
+from dataclasses import dataclass, fields
+
+from spiradar.maneuver.expiration import Expiration
+
+
+@dataclass(frozen=True)
+class Indices:
+    """FVC, FEV1, FEV1/FVC and PEF."""
+
+    fvc_l: float
+    fev1_l: float
+    fev1_fvc_percent: float
+    pef_l_s: float
+
+
+INDEX_NAMES = tuple(field.name for field in fields(Indices))
+
+
+def indices_of(curve: Expiration) -> Indices:
+    """The same arithmetic serves a curve in millimeters, giving the paper's radar features."""
+    total, first_second = curve.total, curve.at(1.0)
+    ratio = 100 * first_second / total if total > 0 else 0.0
+    return Indices(total, first_second, ratio, float(curve.flow.max()))

@@ -1,0 +1,70 @@
+"""What the displacement stage gives out: the running trace, and each forced maneuver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spiradar.arrays import Flags, Floats
+from spiradar.chest.location import Cell
+from spiradar.maneuver.expiration import RATE_HZ
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A piece of the chest's running displacement at `RATE_HZ`, positive away from the radar.
+
+    `displacement_mm` and `valid` are (samples,); a sample is not valid where frames were lost or
+    nobody is there. `blowing` is true from a blast until its maneuver ends.
+    """
+
+    start_s: float
+    displacement_mm: Floats
+    valid: Flags
+    breathing_rate_per_min: float | None
+    blowing: bool
+
+    @property
+    def times_s(self) -> Floats:
+        return self.start_s + np.arange(len(self.displacement_mm)) / RATE_HZ
+
+
+@dataclass(frozen=True)
+class SignalQuality:
+    """How well the radar saw a maneuver."""
+
+    echo_snr_db: float
+    """The chest's moving echo over the noise, in one frame."""
+    lost_fraction: float
+    """The share of the expiration's frames that were lost."""
+    longest_gap_s: float
+    gap_too_long: bool
+    """Whether the chest could have moved a whole wrap, unseen, within a gap."""
+    phase_slips: int
+    """How often the phase jumped so that a wrap may have been missed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Maneuver:
+    """One forced blow as the radar saw it, with the seconds around it and no correction.
+
+    The traces are at `RATE_HZ` from `start_s`, in millimeters away from the radar:
+    `displacement_mm` (samples,) combines the whole chest; `beam_mm` (samples,) is the one cell
+    that the paper's rule chose; `parts_mm` (parts, samples) follows each resolved part of the
+    torso, and `part_shares` (parts,) is each one's share of the echo. Times count from the start
+    of the stream.
+    """
+
+    start_s: float
+    time_zero_s: float
+    end_s: float
+    cell: Cell
+    displacement_mm: Floats
+    beam_mm: Floats
+    parts_mm: Floats
+    part_shares: Floats
+    signal: SignalQuality
+
+    @property
+    def times_s(self) -> Floats:
+        """Each sample's time, counted from time zero."""
+        return self.start_s - self.time_zero_s + np.arange(len(self.displacement_mm)) / RATE_HZ

@@ -1,0 +1,73 @@
+"""What every method learns from, and what it gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from spiradar.maneuver.expiration import Expiration
+from spiradar.maneuver.indices import Indices
+from spiradar.maneuver.records import Maneuver
+from spiradar.subject import Phase, Subject
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One blow seen by both radar and spirometer.
+
+    `subject.id` tells people apart. `earlier` holds the radar's earlier blows of the same visit.
+    """
+
+    subject: Subject
+    phase: Phase
+    maneuver: Maneuver
+    reference: Expiration
+    earlier: tuple[Maneuver, ...] = ()
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Bounds on each index, meant to hold the spirometer's value with probability `coverage`."""
+
+    low: Indices
+    high: Indices
+    coverage: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """One person's chest gain, fixed by a blow that a spirometer also recorded."""
+
+    subject_id: str
+    liters_per_mm: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A method's answer for one blow.
+
+    `curve` is in liters, finite and never falling; None for a method that gives indices alone.
+    `warnings` are sentences for the user, such as a feature outside the training data.
+    `gain_free_sd` is the standard deviation, in log units, of the part of the error in FVC and in
+    FEV1 that two blows of one visit do not share: it sets the uncertainty of a change.
+    """
+
+    time_zero_s: float
+    indices: Indices
+    curve: Expiration | None
+    interval: Interval | None = None
+    gain_free_sd: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class Estimator(Protocol):
+    """A fitted method."""
+
+    def estimate(
+        self,
+        maneuver: Maneuver,
+        subject: Subject,
+        earlier: Sequence[Maneuver] = (),
+        calibration: Calibration | None = None,
+    ) -> Estimate:
+        """`earlier` holds this visit's earlier blows, pre and post, oldest first."""
+        ...

@@ -1,0 +1,1 @@
+"""Thin rclpy wrappers around the stages: the only package that imports ROS."""

@@ -1,0 +1,1 @@
+"""Bytes to frames: profiles, sample layouts, capture files and the live hardware."""

@@ -1,0 +1,1 @@
+"""Lungs, torso, room and hardware, simulated."""

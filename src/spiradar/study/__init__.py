@@ -1,0 +1,1 @@
+"""Cohorts, spirometer files, training and evaluation."""

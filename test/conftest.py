@@ -1,0 +1,29 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("SPIRADAR_REAL_DATA")
+    if not folder:
+        pytest.skip("SPIRADAR_REAL_DATA does not name the folder of real recordings")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def spiradar():
+    """Runs the real command, and returns the finished process."""
+
+    def run(*arguments, **options):
+        command = [sys.executable, "-m", "spiradar", *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+    return run
