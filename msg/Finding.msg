@@ -1,0 +1,17 @@
+# Something wrong with a blow. Later releases may add codes: fall back on the text.
+
+string SLOW_START=slow-start
+string HESITATION=hesitation
+string SLOW_RISE=slow-rise
+string COUGH=cough
+string EARLY_STOP=early-stop
+string MOVEMENT=movement
+string WEAK_ECHO=weak-echo
+string LOST_FRAMES=lost-frames
+string PHASE_SLIP=phase-slip
+
+string code
+# The reason, in plain words.
+string reason
+# What to tell the child, or what to change.
+string advice

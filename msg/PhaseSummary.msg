@@ -1,0 +1,19 @@
+# The blows before, or after, a bronchodilator, taken together.
+
+# Enrollment.PRE or POST.
+string phase
+uint32 blows
+uint32 acceptable_blows
+# ATS/ERS 2019: A to F, or U.
+string fev1_grade
+string fvc_grade
+# The difference between the two largest acceptable values. NaN with fewer than two.
+float64 fev1_repeatability_l
+float64 fvc_repeatability_l
+IndexSummary[] indices
+# Such as normal or obstruction. Empty when there is no usable blow.
+string pattern
+# A prediction interval straddles a limit that decides the pattern.
+bool pattern_uncertain
+# The pattern, in plain words.
+string interpretation

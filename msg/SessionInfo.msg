@@ -1,0 +1,8 @@
+# A saved session, as a line in a list.
+
+string session_id
+builtin_interfaces/Time started
+string subject_id
+string subject_name
+uint32 blows
+bool ended
