@@ -1,0 +1,61 @@
+"""What a lung-function lab reads from one blow, beyond the four indices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spiradar.arrays import Floats
+from spiradar.maneuver.expiration import Expiration
+
+
+@dataclass(frozen=True)
+class Measures:
+    """None is unknown: a method that gives no curve has no FEF25-75, for example."""
+
+    bev_l: float | None = None
+    """The back-extrapolated volume: what had been expired by time zero."""
+    hesitation_s: float | None = None
+    """From full inspiration to time zero."""
+    rise_time_s: float | None = None
+    """From 10% to 90% of the peak flow."""
+    fet_s: float | None = None
+    """The forced expiratory time: from time zero to the end."""
+    fef25_75_l_s: float | None = None
+    fev075_l: float | None = None
+
+
+def measures_of(curve: Expiration) -> Measures:
+    """The measures of a volume curve that starts at full inspiration."""
+    if curve.total <= 0:
+        return Measures()
+    quarter_s, three_quarters_s = (
+        first_reaching(curve.times_s, curve.values, share * curve.total) for share in (0.25, 0.75)
+    )
+    middle_s = three_quarters_s - quarter_s
+    return Measures(
+        bev_l=curve.at(0.0),
+        hesitation_s=curve.time_zero_s - curve.start_s,
+        rise_time_s=_rise_time_s(curve),
+        fet_s=curve.duration_s,
+        fef25_75_l_s=0.5 * curve.total / middle_s if middle_s > 0 else None,
+        fev075_l=curve.at(0.75),
+    )
+
+
+def first_reaching(times_s: Floats, values: Floats, level: float) -> float:
+    """When values first reach a level that they do reach, between samples."""
+    index = int(np.argmax(values >= level))
+    pair = slice(max(0, index - 1), index + 1)
+    return float(np.interp(level, values[pair], times_s[pair]))
+
+
+def _rise_time_s(curve: Expiration) -> float:
+    # Looking back from the peak ignores any stirring before the blast.
+    peak = int(np.argmax(curve.flow))
+    rising = np.concatenate([[0.0], curve.flow[: peak + 1]])
+    start = int(np.flatnonzero(rising < 0.1 * rising[-1])[-1])
+    times_s = np.arange(len(rising) - start) / curve.rate_hz
+    low_s, high_s = (
+        first_reaching(times_s, rising[start:], share * rising[-1]) for share in (0.1, 0.9)
+    )
+    return high_s - low_s

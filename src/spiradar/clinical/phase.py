@@ -1,0 +1,142 @@
+"""One phase of a visit, pre or post: its grades, best values and pattern."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from spiradar.clinical.blow import Blow
+from spiradar.clinical.grading import YOUNG_BELOW_YEARS, Grade, grade
+from spiradar.clinical.predicted import (
+    LABELS,
+    LOWER_LIMIT_Z,
+    Name,
+    Pattern,
+    Value,
+    distribution_of,
+    pattern_of,
+)
+from spiradar.clinical.quality import Verdict
+from spiradar.gli import Equations
+from spiradar.maneuver.indices import INDEX_NAMES
+from spiradar.subject import Phase, Subject
+
+
+@dataclass(frozen=True)
+class PhaseSummary:
+    """`values` holds what could be reported, in the order of `LABELS`.
+
+    `best_blow` is the number of the blow whose curve stands for the phase.
+    """
+
+    phase: Phase
+    blow_count: int
+    fev1_grade: Grade
+    fvc_grade: Grade
+    values: tuple[Value, ...]
+    best_blow: int | None
+    pattern: Pattern | None
+
+    def value(self, name: Name) -> Value | None:
+        return next((value for value in self.values if value.name == name), None)
+
+    @property
+    def complete(self) -> bool:
+        """Whether the standard asks for no more blows: three acceptable, and repeatable."""
+        return self.fev1_grade.letter == self.fvc_grade.letter == "A"
+
+
+def value_of(blow: Blow, name: Name) -> Value | None:
+    """One blow's own value, with its interval."""
+    if blow.estimate is None:
+        return None
+    if name not in INDEX_NAMES:
+        measure = getattr(blow.measures, name)
+        return None if measure is None else Value(name, measure, blow.number)
+    interval = blow.estimate.interval
+    bounds = (getattr(interval.low, name), getattr(interval.high, name)) if interval else ()
+    return Value(name, getattr(blow.estimate.indices, name), blow.number, *bounds)
+
+
+def summarize_phase(blows: Sequence[Blow], subject: Subject, equations: Equations) -> PhaseSummary:
+    """From one or more blows of the same phase (ATS/ERS 2019)."""
+    for_fev1 = _reportable(blows, lambda blow: blow.fev1_verdict)
+    for_fvc = _reportable(blows, lambda blow: blow.fvc_verdict)
+    whole = _reportable(
+        [blow for blow in blows if "rejected" not in (blow.fev1_verdict, blow.fvc_verdict)],
+        lambda blow: blow.verdict,
+    )
+    best = max(whole, key=_fvc_plus_fev1_l, default=None)
+    fvc, fev1 = _largest(for_fvc, "fvc_l"), _largest(for_fev1, "fev1_l")
+    found = [
+        fvc,
+        fev1,
+        _ratio(fev1, fvc, blows) if fev1 and fvc else None,
+        _largest(for_fev1, "pef_l_s"),
+        value_of(best, "fef25_75_l_s") if best else None,
+        _largest(for_fev1, "fev075_l") if subject.age_years < YOUNG_BELOW_YEARS else None,
+        _largest([blow for blow in blows if fvc and blow.number == fvc.blow], "fet_s"),
+    ]
+    values = {value.name: _compared(value, subject, equations) for value in found if value}
+    return PhaseSummary(
+        phase=blows[0].phase,
+        blow_count=len(blows),
+        fev1_grade=_grade(blows, "fev1_l", lambda blow: blow.fev1_verdict, subject),
+        fvc_grade=_grade(blows, "fvc_l", lambda blow: blow.fvc_verdict, subject),
+        values=tuple(values[name] for name in LABELS if name in values),
+        best_blow=best.number if best else fvc.blow if fvc else None,
+        pattern=(
+            pattern_of(values["fvc_l"], values["fev1_l"], values["fev1_fvc_percent"])
+            if "fev1_fvc_percent" in values
+            else None
+        ),
+    )
+
+
+def _reportable(blows: Sequence[Blow], verdict_of: Callable[[Blow], Verdict]) -> list[Blow]:
+    """The acceptable blows or, failing any, the usable ones."""
+    acceptable = [blow for blow in blows if verdict_of(blow) == "acceptable"]
+    return acceptable or [blow for blow in blows if verdict_of(blow) == "usable"]
+
+
+def _values(blows: Sequence[Blow], name: Name) -> list[Value]:
+    return [value for blow in blows if (value := value_of(blow, name))]
+
+
+def _largest(blows: Sequence[Blow], name: Name) -> Value | None:
+    return max(_values(blows, name), key=lambda value: value.value, default=None)
+
+
+def _fvc_plus_fev1_l(blow: Blow) -> float:
+    return blow.estimate.indices.fvc_l + blow.estimate.indices.fev1_l if blow.estimate else 0.0
+
+
+def _grade(
+    blows: Sequence[Blow], name: Name, verdict_of: Callable[[Blow], Verdict], subject: Subject
+) -> Grade:
+    acceptable = _values([blow for blow in blows if verdict_of(blow) == "acceptable"], name)
+    usable = sum(verdict_of(blow) == "usable" for blow in blows)
+    return grade([value.value for value in acceptable], usable, subject.age_years)
+
+
+def _ratio(fev1: Value, fvc: Value, blows: Sequence[Blow]) -> Value:
+    """The best FEV1 over the best FVC, with the interval of FEV1's blow moved onto it."""
+    percent = min(100.0, 100 * fev1.value / fvc.value)
+    (own,) = _values([blow for blow in blows if blow.number == fev1.blow], "fev1_fvc_percent")
+    if own.low is None or own.high is None:
+        return replace(own, value=percent)
+    shift = percent - own.value
+    return replace(
+        own, value=percent, low=max(0.0, own.low + shift), high=min(100.0, own.high + shift)
+    )
+
+
+def _compared(value: Value, subject: Subject, equations: Equations) -> Value:
+    normal = distribution_of(value.name, subject, equations)
+    if normal is None:
+        return value
+    return replace(
+        value,
+        predicted=normal.median,
+        lower_limit=normal.value_at(LOWER_LIMIT_Z),
+        z_score=normal.z_score(value.value),
+        percent_predicted=100 * value.value / normal.median,
+    )

@@ -1,0 +1,81 @@
+"""A whole visit at one moment: what a report, a message or a page shows."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+from spiradar.clinical.blow import Blow, Provenance
+from spiradar.clinical.phase import PhaseSummary, summarize_phase
+from spiradar.clinical.predicted import Name, Predicted, predict
+from spiradar.clinical.response import Change, Response
+from spiradar.gli import Equations
+from spiradar.subject import Phase, Subject
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """Everything here follows from the blows. `simulated`: the signal came from the simulator."""
+
+    id: str
+    subject: Subject
+    started_at: datetime
+    ended_at: datetime | None
+    equations: Equations
+    simulated: bool
+    blows: tuple[Blow, ...]
+
+    @cached_property
+    def predicted(self) -> tuple[Predicted, ...]:
+        return predict(self.subject, self.equations)
+
+    @cached_property
+    def pre(self) -> PhaseSummary | None:
+        """None until the phase has a blow."""
+        return self._phase("pre")
+
+    @cached_property
+    def post(self) -> PhaseSummary | None:
+        return self._phase("post")
+
+    @property
+    def phases(self) -> tuple[PhaseSummary, ...]:
+        return tuple(phase for phase in (self.pre, self.post) if phase)
+
+    @cached_property
+    def response(self) -> Response | None:
+        """None until both phases have an FEV1."""
+        fev1 = self._change("fev1_l")
+        return Response(fev1, self._change("fvc_l")) if fev1 else None
+
+    @property
+    def provenances(self) -> tuple[Provenance, ...]:
+        """One, unless the model changed during the visit."""
+        return tuple(dict.fromkeys(blow.provenance for blow in self.blows))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The model's warnings on the blows that gave a reported value, each once."""
+        numbers = sorted({value.blow for phase in self.phases for value in phase.values})
+        estimates = [self.blow(number).estimate for number in numbers]
+        found = [warning for estimate in estimates if estimate for warning in estimate.warnings]
+        if len(self.provenances) > 1:
+            found.append("The model changed during this visit, so its blows may not compare.")
+        return tuple(dict.fromkeys(found))
+
+    def blow(self, number: int) -> Blow:
+        return self.blows[number - 1]
+
+    def _phase(self, phase: Phase) -> PhaseSummary | None:
+        blows = [blow for blow in self.blows if blow.phase == phase]
+        return summarize_phase(blows, self.subject, self.equations) if blows else None
+
+    def _change(self, name: Name) -> Change | None:
+        pre, post = (phase and phase.value(name) for phase in (self.pre, self.post))
+        if not (pre and post and pre.predicted):
+            return None
+        # The chest's gain is the same before and after, so only the rest of the error counts.
+        estimates = [self.blow(value.blow).estimate for value in (pre, post)]
+        errors = [e.gain_free_sd[name == "fev1_l"] for e in estimates if e and e.gain_free_sd]
+        log_sd = math.hypot(*errors) if len(errors) == 2 else None
+        return Change(pre.value, post.value, pre.predicted, log_sd)
