@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spiradar.arrays import Complexes, Integers, Words
+from spiradar.errors import InputError
 from spiradar.radar.profile import RadarProfile
 
-Lanes = Literal["four-lane", "two-lane", "reordered"]
+Lanes = Literal["four-lane", "two-lane", "reordered", "four-lane-reordered"]
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,25 @@ class SampleLayout:
         """Such as `two-lane-qi`."""
         return f"{self.lanes}-{'qi' if self.q_first else 'iq'}"
 
+    @classmethod
+    def named(cls, name: str) -> "SampleLayout":
+        """The layout with this `name`."""
+        for layout in LAYOUTS:
+            if layout.name == name:
+                return layout
+        raise InputError(
+            f"{name[:40]!r} is not a sample layout; use one of {', '.join(get_args(Lanes))}, "
+            "followed by -iq or -qi"
+        )
+
+    @property
+    def interleaved(self) -> bool:
+        """Whether the receivers' samples alternate, or each receiver's chirp comes whole."""
+        return self.lanes.startswith("four-lane")
+
     def words_per_chirp(self, profile: RadarProfile) -> int:
         # Four lanes are always recorded; the spare ones carry zeros.
-        channels = 4 if self.lanes == "four-lane" else profile.receivers
+        channels = 4 if self.interleaved else profile.receivers
         return channels * profile.samples_per_chirp * (2 if profile.complex_samples else 1)
 
     def decode(self, words: NDArray[Any], profile: RadarProfile) -> Complexes:
@@ -50,6 +67,11 @@ class SampleLayout:
         return words
 
 
+LAYOUTS = tuple(
+    SampleLayout(lanes, q_first) for lanes in get_args(Lanes) for q_first in (False, True)
+)
+
+
 @lru_cache(maxsize=64)
 def _word_positions(layout: SampleLayout, profile: RadarProfile) -> Integers:
     """Where each value lies in a chirp: (receivers, samples, I and Q or the one real value)."""
@@ -58,7 +80,9 @@ def _word_positions(layout: SampleLayout, profile: RadarProfile) -> Integers:
     receivers, samples = profile.receivers, profile.samples_per_chirp
     if layout.lanes == "four-lane":
         positions = order.reshape(samples, parts, 4).transpose(2, 0, 1)[:receivers]
-    elif layout.lanes == "two-lane":
+    elif layout.lanes == "four-lane-reordered":
+        positions = order.reshape(samples, 4, parts).transpose(1, 0, 2)[:receivers]
+    elif layout.lanes == "two-lane" and profile.complex_samples:
         pairs = order.reshape(-1, parts, 2).transpose(0, 2, 1)
         positions = pairs.reshape(receivers, samples, parts)
     else:
