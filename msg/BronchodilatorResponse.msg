@@ -15,3 +15,6 @@ float64 fvc_change_l
 # Of the pre value; for ERS_ATS_2022, of the predicted value.
 float64 fev1_change_percent
 float64 fvc_change_percent
+# The 90% interval on fev1_change_percent.
+float64 fev1_change_low_percent
+float64 fev1_change_high_percent

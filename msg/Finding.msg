@@ -9,6 +9,7 @@ string MOVEMENT=movement
 string WEAK_ECHO=weak-echo
 string LOST_FRAMES=lost-frames
 string PHASE_SLIP=phase-slip
+string NO_ESTIMATE=no-estimate
 
 string code
 # The reason, in plain words.

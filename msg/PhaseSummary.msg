@@ -4,6 +4,10 @@
 string phase
 uint32 blows
 uint32 acceptable_blows
+# The number of the blow whose curve stands for the phase; 0 with none.
+uint32 best_blow
+# Enough repeatable blows have been made.
+bool complete
 # ATS/ERS 2019: A to F, or U.
 string fev1_grade
 string fvc_grade
@@ -11,7 +15,7 @@ string fvc_grade
 float64 fev1_repeatability_l
 float64 fvc_repeatability_l
 IndexSummary[] indices
-# Such as normal or obstruction. Empty when there is no usable blow.
+# normal, obstruction or possible-restriction. Empty when there is no usable blow.
 string pattern
 # A prediction interval straddles a limit that decides the pattern.
 bool pattern_uncertain

@@ -2,10 +2,6 @@
 # Frames missing between two messages are a gap, which keeps its place in time.
 # A message with no frames only says where the stream stands.
 
-uint8 FOUR_LANE=0
-uint8 TWO_LANE=1
-uint8 REORDERED=2
-
 # The stamp is when the driver sent them. Measurements use first_frame, never the stamp.
 std_msgs/Header header
 string stream_id
@@ -16,9 +12,9 @@ uint64 sequence
 bool end_of_stream
 
 RadarProfile profile
-# The order of words within a chirp (TI SWRA581B, sections 5 and 6).
-uint8 lanes
-bool q_first
+# The order of words within a chirp (TI SWRA581B, sections 5 and 6): four-lane, two-lane,
+# reordered or four-lane-reordered, followed by -iq or -qi.
+string layout
 
 uint64 first_frame
 uint32 frame_count

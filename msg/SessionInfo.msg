@@ -4,5 +4,3 @@ string session_id
 builtin_interfaces/Time started
 string subject_id
 string subject_name
-uint32 blows
-bool ended

@@ -21,6 +21,8 @@ PhaseSummary[] phases
 BronchodilatorResponse[] responses
 # The reference equations: gli-global-2022 or gli-2012.
 string equations
+# The predicted values and lower limits alone, known before any blow.
+IndexSummary[] predicted
 
 string[] warnings
 ModelInfo model

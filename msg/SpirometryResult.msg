@@ -33,13 +33,18 @@ float64 rate_hz
 # The time of its first sample from time zero: zero or negative.
 float64 curve_start_s
 
-# The verdict on the whole blow, and on each of its two graded indices.
+# The verdict on the whole blow, and on each of its two graded indices, after the operator's word.
 string verdict
 string fev1_verdict
 string fvc_verdict
+# The gravest first. An acceptable blow may have advisory ones.
 Finding[] findings
-# The operator took it out of the session. The verdicts above are still the automatic ones.
+# The one thing to tell the child now.
+string advice
+# The operator took it out of the session, or overruled an automatic rejection, and why.
 bool rejected_by_operator
+bool restored_by_operator
+string review_note
 SignalQuality signal
 
 # Sentences for the user, such as a subject outside the training data.
