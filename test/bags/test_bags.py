@@ -1,0 +1,400 @@
+import errno
+import os
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+import tracemalloc
+from array import array
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from mcap.reader import make_reader
+from mcap.writer import CompressionType
+from mcap.writer import Writer as McapWriter
+from rosbags.highlevel import AnyReader
+from rosbags.interfaces import QosDurability
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+
+from spiradar.bags import definitions, messages, writer
+from spiradar.bags.messages import Encoder
+from spiradar.bags.writer import BagWriter, write_session
+from spiradar.chest.location import Cell, Location
+from spiradar.errors import InputError
+from spiradar.maneuver.records import Maneuver, SignalQuality, Trace
+from spiradar.radar.frames import FrameBlock
+from spiradar.radar.layout import SampleLayout
+from spiradar.radar.profile import RadarProfile
+from spiradar.recordings import open_recording, open_recordings
+from spiradar.subject import Enrollment, Subject
+
+PROFILE = RadarProfile(samples_per_chirp=4, loops=2, frame_period_s=0.01)
+LAYOUT = SampleLayout("two-lane", q_first=True)
+CHILD = Subject("F", 9.5, 135, 30, id="S01", ethnicity="other", notes="température")
+OTHER = Subject("M", 12, 150, 41, id="S02")
+ENROLLMENTS = (Enrollment(0.0, CHILD), Enrollment(0.1, CHILD, "post"), Enrollment(0.15, None))
+REFERENCE = (100 + np.arange(30) / 10, np.arange(30) / 7)
+ENCODER = Encoder.for_bags()
+
+
+def block(first, count, profile=PROFILE):
+    shape = (count, profile.chirps_per_frame, LAYOUT.words_per_chirp(profile))
+    start = first * shape[1] * shape[2]
+    words = (np.arange(start, start + np.prod(shape)) % 4001 - 2000).astype(np.int16)
+    return FrameBlock(first, words.reshape(shape), LAYOUT)
+
+
+@dataclass
+class Ramp:
+    frames: int = 20
+    profile: RadarProfile = PROFILE
+
+    def blocks(self, size):
+        for first in range(0, self.frames, size):
+            yield block(first, min(size, self.frames - first), self.profile)
+
+
+def frames(first, count, stream_id="a", profile=PROFILE):
+    return ENCODER.frames(block(first, count, profile), profile, stream_id)
+
+
+def cdr(message):
+    return bytes(definitions.typestore().serialize_cdr(message, message.__msgtype__))
+
+
+def record(path, *items):
+    with BagWriter(path) as bag:
+        for time_ns, item in enumerate(items):
+            topic, message = item if isinstance(item, tuple) else ("/radar/frames", item)
+            bag.write(topic, message.__msgtype__, time_ns, cdr(message))
+    return path
+
+
+def assert_whole(recording, count=20):
+    assert (recording.profile, recording.layout) == (PROFILE, LAYOUT)
+    assert recording.frame_count == count
+    words = np.concatenate([part.words for part in recording.blocks(7)])
+    np.testing.assert_array_equal(words, block(0, count).words)
+
+
+def assert_session(recording):
+    assert_whole(recording)
+    assert recording.enrollments == ENROLLMENTS
+    np.testing.assert_array_equal(recording.reference, REFERENCE)
+    assert recording.simulated
+    assert recording.notes == ()
+
+
+@pytest.fixture
+def bag(tmp_path):
+    write_session(tmp_path / "visit", Ramp(), ENROLLMENTS, REFERENCE, simulated=True)
+    return tmp_path / "visit"
+
+
+def through_cdr(message):
+    return definitions.typestore().deserialize_cdr(cdr(message), message.__msgtype__)
+
+
+@pytest.mark.parametrize(
+    ("encoder", "send"),
+    [(ENCODER, through_cdr), (Encoder(lambda _: SimpleNamespace), lambda message: message)],
+)
+def test_every_type_survives_its_message(encoder, send):
+    noise, cell = np.random.default_rng(0).random, Cell(0.8, -3.0)
+    power = noise((3, 180), np.float32)
+    signal_quality = SignalQuality(30.0, 0.1, 0.02, True, 2)
+    damaged = replace(block(5, 2), chirp_ok=np.array([[True, False], [True, True]]))
+    cases = [
+        (
+            encoder.location,
+            messages.location_of,
+            Location(9, cell, 20, 0.7, (cell,), noise(3), power),
+        ),
+        (
+            encoder.location,
+            messages.location_of,
+            Location(9, None, None, None, (), noise(3), power),
+        ),
+        (encoder.trace, messages.trace_of, Trace(1.5, noise(4), noise(4) > 0.5, None, True)),
+        (
+            encoder.maneuver,
+            messages.maneuver_of,
+            Maneuver(
+                1, 1.1, 1.3, cell, noise(50), noise(50), noise((2, 50)), noise(2), signal_quality
+            ),
+        ),
+        (lambda b: encoder.frames(b, PROFILE), lambda m: messages.frames_of(m)[0], damaged),
+        (encoder.profile, messages.profile_of, replace(PROFILE, chirp_tx_masks=(1, 4))),
+        *((encoder.enrollment, messages.enrollment_of, item) for item in ENROLLMENTS),
+    ]
+    for encode, decode, value in cases:
+        np.testing.assert_equal(asdict(decode(send(encode(value)))), asdict(value))
+
+
+def test_rclpy_gets_its_fast_containers():
+    damaged = replace(block(0, 1), chirp_ok=np.array([[True, False]]))
+    message = Encoder(lambda _: SimpleNamespace).frames(damaged, PROFILE)
+    assert isinstance(message.words, array)
+    assert message.words.typecode == "h"
+    assert [type(flag) for flag in message.chirp_ok] == [bool, bool]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"layout": "three-lane-iq"},
+        {"frame_count": 3},
+        {"chirps_per_frame": 4, "frame_count": 1},
+        {"first_frame": 2**63},
+        {"chirp_ok": np.ones(3, bool)},
+        {"profile": ENCODER.profile(replace(PROFILE, frame_period_s=float("nan")))},
+        {"profile": ENCODER.profile(replace(PROFILE, chirp_tx_masks=()))},
+    ],
+)
+def test_malformed_frames_are_refused(change):
+    with pytest.raises(InputError, match="malformed"):
+        messages.frames_of(replace(frames(0, 2), **change))
+
+
+@pytest.mark.parametrize("name", ["", "metadata.yaml", "visit_0.mcap"])
+def test_a_session_reads_back_by_any_of_its_paths(bag, name):
+    assert_session(open_recording(bag / name))
+
+
+def test_the_first_format_stays_readable():
+    assert_session(open_recording(Path(__file__).parents[1] / "formats" / "bag-1.mcap"))
+
+
+def test_other_readers_accept_our_bag(bag):
+    with AnyReader([bag]) as reader:
+        latched = {
+            link.topic
+            for link in reader.connections
+            if link.ext.offered_qos_profiles[0].durability == QosDurability.TRANSIENT_LOCAL
+        }
+        decoded = [reader.deserialize(data, link.msgtype) for link, _, data in reader.messages()]
+        assert len(decoded) == reader.message_count == 1 + 3 + 3 + 10
+    assert latched == {"/radar/profile", "/subject"}
+    assert decoded[1].subject.height_cm == 135
+    with (bag / "visit_0.mcap").open("rb") as file:
+        assert len(list(make_reader(file, validate_crcs=True).iter_messages())) == 17
+
+
+@pytest.mark.parametrize("storage", [StoragePlugin.SQLITE3, StoragePlugin.MCAP])
+@pytest.mark.parametrize("mode", [CompressionMode.NONE, CompressionMode.MESSAGE])
+def test_another_recorders_bag_under_a_namespace(bag, tmp_path, storage, mode):
+    copy = Writer(tmp_path / "copy", version=9, storage_plugin=storage)
+    copy.set_compression(mode, CompressionFormat.ZSTD)
+    with AnyReader([bag]) as reader, copy:
+        links = {
+            link.topic: copy.add_connection(
+                "/ward/bed" + link.topic, link.msgtype, typestore=reader.typestore
+            )
+            for link in reader.connections
+        }
+        for link, time_ns, data in reader.messages():
+            copy.write(links[link.topic], time_ns, data)
+    path = copy.path.rename(tmp_path / "a #renamed copy?")
+    assert_session(open_recording(path))
+    if storage == StoragePlugin.SQLITE3:
+        database = sqlite3.connect(next(path.glob("*.db3")))
+        database.execute("DROP TABLE message_definitions")  # as before ROS 2 Iron
+        database.close()
+        assert_session(open_recording(path))
+
+
+def foreign_mcap(path, payloads, definition=None, **options):
+    with path.open("wb") as file:
+        mcap = McapWriter(file, **options)
+        mcap.start("ros2")
+        text = definition or definitions.full_definition(definitions.FRAMES)
+        schema = mcap.register_schema(definitions.FRAMES, "ros2msg", text.encode())
+        channel = mcap.register_channel("/radar/frames", "cdr", schema)
+        for payload in payloads:
+            mcap.add_message(channel, 0, payload, 0)
+        mcap.finish()
+    return path
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"compression": CompressionType.ZSTD},
+        {"compression": CompressionType.LZ4},
+        {"use_chunking": False},
+    ],
+)
+def test_split_files_in_every_mcap_preset(tmp_path, options):
+    for number in range(12):
+        foreign_mcap(tmp_path / f"run_{number}.mcap", [cdr(frames(number, 1))], **options)
+    assert_whole(open_recording(tmp_path), 12)
+
+
+def test_a_field_added_by_a_later_release_shifts_nothing(tmp_path):
+    definition = "float64 added\n" + definitions.full_definition(definitions.FRAMES)
+    payload = cdr(frames(0, 20))
+    newer = payload[:4] + bytes(range(8)) + payload[4:]
+    assert_whole(open_recording(foreign_mcap(tmp_path / "a.mcap", [newer], definition)))
+    with pytest.raises(InputError, match="not SpiRadar's"):
+        open_recording(foreign_mcap(tmp_path / "b.mcap", [b"\0\1\0\0\7"], "uint8 other"))
+
+
+def test_gaps_repeats_and_malformed_messages(tmp_path):
+    broken = replace(frames(504, 2), frame_count=5)
+    damaged = replace(frames(502, 2), chirp_ok=np.array([True, False, True, True]))
+    items = [frames(0, 0), frames(500, 2), damaged, damaged, broken, frames(506, 3)]
+    recording = open_recording(record(tmp_path / "bag", *items))
+    blocks = list(recording.blocks(3))
+    assert [(part.first_frame, part.frame_count) for part in blocks] == [
+        (500, 3),
+        (503, 1),
+        (506, 3),
+    ]
+    assert blocks[0].chirp_ok.tolist() == [[True, True], [True, True], [True, False]]
+    assert (recording.first_frame, recording.frame_count) == (500, 7)
+    assert "skipped 1" in recording.notes[0]
+    assert "5.0 s into" in recording.notes[1]
+
+
+def test_two_stations_do_not_mix(tmp_path):
+    path = record(
+        tmp_path / "bag",
+        ("/left/subject", ENCODER.enrollment(Enrollment(0, CHILD), "l")),
+        ("/right/subject", ENCODER.enrollment(Enrollment(0, OTHER), "r")),
+        ("/left/radar/frames", frames(0, 2, "l")),
+        ("/right/radar/frames", frames(0, 5, "r")),
+        ("/left/reference/volume", ENCODER.reference(*REFERENCE)),
+        ("/left/radar/frames", frames(2, 2, "l")),
+    )
+    with pytest.raises(InputError, match=r"several streams.*/left/radar/frames of S01.*S02"):
+        open_recording(path)
+    left, right = open_recording(path, stream=1), open_recording(path, stream=2)
+    assert_whole(left, 4)
+    assert_whole(right, 5)
+    assert (left.enrollments[0].subject, right.enrollments[0].subject) == (CHILD, OTHER)
+    assert left.reference is not None
+    assert right.reference is None
+
+
+def test_a_loop_a_restart_and_a_new_profile_each_begin_a_stream(tmp_path):
+    wider = replace(PROFILE, samples_per_chirp=8)
+    items = [frames(0, 2), frames(2, 2), frames(0, 3), frames(0, 1, "b"), frames(1, 5, "b", wider)]
+    recordings = open_recordings(record(tmp_path / "bag", *items))
+    assert [sum(b.frame_count for b in each.blocks(9)) for each in recordings] == [4, 3, 1, 5]
+    assert recordings[3].profile == wider
+
+
+def test_an_impossible_enrollment_ends_the_one_before(tmp_path):
+    wrong = ENCODER.enrollment(Enrollment(5, OTHER), "a")
+    wrong.subject.height_cm = 1.5
+    first = ENCODER.enrollment(Enrollment(0, CHILD), "a")
+    path = record(tmp_path / "bag", ("/subject", first), ("/subject", wrong), frames(0, 1))
+    recording = open_recording(path)
+    assert recording.enrollments == (Enrollment(0, CHILD), Enrollment(5, None))
+    assert "height 1.5" in recording.notes[0]
+
+
+def run_writer(path, script):
+    prelude = (
+        f"import os, pathlib, resource, runpy, signal; t = runpy.run_path({__file__!r})\n"
+        f"bag = t['BagWriter'](pathlib.Path({str(path)!r}))\n"
+        "def put(n): bag.write('/radar/frames', 'spiradar/msg/RadarFrames', n, "
+        "t['cdr'](t['frames'](n, 1)))\n"
+    )
+    return subprocess.run([sys.executable, "-c", prelude + script], capture_output=True, text=True)
+
+
+def test_a_killed_recorder_leaves_all_but_its_last_moment(tmp_path):
+    script = (
+        "import time\nfor n in range(19): put(n)\n"
+        f"time.sleep({writer.FLUSH_PERIOD_S} + 0.01); put(19); os.kill(os.getpid(), signal.SIGKILL)"
+    )
+    assert run_writer(tmp_path / "bag", script).returncode == -signal.SIGKILL
+    recording = open_recording(tmp_path / "bag")
+    assert_whole(recording)
+    assert "not closed" in recording.notes[0]
+
+
+def test_a_write_that_fails_half_way_leaves_a_readable_bag(tmp_path):
+    script = (
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000))\ntry:\n"
+        "  for n in range(999): put(n); bag.flush()\n"
+        "except OSError as error: print(n, error.strerror)\nbag.close()"
+    )
+    done = run_writer(tmp_path / "bag", script)
+    assert done.returncode == 0, done.stderr
+    assert "can be read up to there" in done.stdout
+    recording = open_recording(tmp_path / "bag")
+    assert recording.frame_count - int(done.stdout.split()[0]) in (0, 1)
+    assert_whole(recording, recording.frame_count)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_is_named(tmp_path):
+    bag = BagWriter(tmp_path / "bag")
+    with Path("/dev/full").open("wb") as full:
+        os.dup2(full.fileno(), bag._file.fileno())
+    with pytest.raises(OSError, match="the disk is full") as failure:
+        bag.write("/radar/frames", definitions.FRAMES, 0, cdr(frames(0, 1)))
+        bag.flush()
+    assert failure.value.errno == errno.ENOSPC
+
+
+def test_a_file_cut_anywhere_gives_a_true_beginning(tmp_path):
+    with BagWriter(tmp_path / "bag") as bag:
+        for first in range(20):
+            bag.write("/radar/frames", definitions.FRAMES, first, cdr(frames(first, 1)))
+            bag.flush()
+    content, counts = (tmp_path / "bag" / "bag_0.mcap").read_bytes(), []
+    for length in range(0, len(content), 211):
+        (tmp_path / "cut.mcap").write_bytes(content[:length])
+        try:
+            recording = open_recording(tmp_path / "cut.mcap")
+        except InputError:
+            assert not counts
+            continue
+        assert_whole(recording, recording.frame_count)
+        assert recording.notes or recording.frame_count == 20
+        counts.append(recording.frame_count)
+    assert set(counts) == set(range(1, 21))
+
+
+def test_a_changed_byte_is_never_misread(bag):
+    file = bag / "visit_0.mcap"
+    content, refused = file.read_bytes(), 0
+    for place in range(0, len(content), 173):
+        file.write_bytes(content[:place] + bytes([content[place] ^ 0x55]) + content[place + 1 :])
+        try:
+            recording = open_recording(file)
+            list(recording.blocks(20))
+            assert_session(recording)
+        except InputError:
+            refused += 1
+    assert refused > 20
+
+
+def test_unusable_bags_are_explained(bag, tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="exists already"):
+        BagWriter(bag)
+    with pytest.raises(InputError, match="no radar frames"):
+        open_recording(record(tmp_path / "none", ("/subject", ENCODER.enrollment(ENROLLMENTS[0]))))
+    shutil.move(bag / "visit_0.mcap", tmp_path)
+    with pytest.raises(InputError, match="missing"):
+        open_recording(bag)
+    monkeypatch.setattr(writer, "VERSION", 2)
+    with pytest.raises(InputError, match="version 2 is newer"):
+        open_recording(record(tmp_path / "newer", frames(0, 1)))
+
+
+def test_reading_holds_little_in_memory(tmp_path):
+    write_session(tmp_path / "bag", Ramp(1500, RadarProfile()), [])
+    tracemalloc.start()
+    total = sum(part.words.nbytes for part in open_recording(tmp_path / "bag").blocks(50))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert total == 48_000_000
+    assert peak < total / 3
