@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from spiradar.arrays import Complexes, Flags, Words
+from spiradar.arrays import Complexes, Flags, Floats, Integers, Words
 from spiradar.radar.layout import SampleLayout
 from spiradar.radar.profile import RadarProfile
 
@@ -42,26 +42,54 @@ class FrameSource(Protocol):
         ...
 
 
+def frames_in_bytes(profile: RadarProfile, size_bytes: int) -> int:
+    """A block length that keeps blocks near this size, in any layout."""
+    frame_bytes = 2 * profile.chirps_per_frame * SampleLayout().words_per_chirp(profile)
+    return max(1, size_bytes // frame_bytes)
+
+
 def combine_chirps(block: FrameBlock, profile: RadarProfile) -> tuple[Complexes, Flags]:
     """The mean of each transmitter's good chirps (paper, section III-A).
 
     Returns samples (frames, transmitters, receivers, samples), and which frames have a good
     chirp from every transmitter.
     """
-    loop = len(profile.chirp_tx_masks)
-    words = block.words.reshape(block.frame_count, -1, loop, block.words.shape[-1])
-    good = np.ones(words.shape[:3], bool)
-    # Summing before decoding touches each raw word once.
-    sums = words.sum(axis=1, dtype=np.int32)
-    if block.chirp_ok is not None:
-        good = block.chirp_ok.reshape(good.shape)
-        damaged = ~good.all(axis=(1, 2))
-        sums[damaged] = (words[damaged] * good[damaged, ..., None]).sum(axis=1, dtype=np.int32)
-    counts = good.sum(axis=1)
-    if len(profile.transmitter_masks) < loop:
+    sums, counts = _sum_loops(block, profile)
+    if len(profile.transmitter_masks) < len(profile.chirp_tx_masks):
         groups = [np.equal(profile.chirp_tx_masks, mask) for mask in profile.transmitter_masks]
         sums = np.stack([sums[:, group].sum(axis=1) for group in groups], axis=1)
         counts = np.stack([counts[:, group].sum(axis=1) for group in groups], axis=1)
+    return block.layout.decode(_means(sums, counts), profile), counts.all(axis=1)
+
+
+def combine_block(block: FrameBlock, profile: RadarProfile) -> FrameBlock:
+    """The block with each frame's loops averaged into one, to shrink a link or a bag.
+
+    The mean is rounded to whole words, which adds 0.29 of an ADC step of noise.
+    """
+    if block.words.shape[1] == len(profile.chirp_tx_masks):
+        return block
+    sums, counts = _sum_loops(block, profile)
+    words = np.rint(_means(sums, counts)).astype(np.int16)
+    return FrameBlock(block.first_frame, words, block.layout, None if counts.all() else counts > 0)
+
+
+def _sum_loops(block: FrameBlock, profile: RadarProfile) -> tuple[Integers, Integers]:
+    """Sums (frames, chirps of a loop, words) over the good chirps, and how many those were."""
+    frames, chirps, width = block.words.shape
+    loop = len(profile.chirp_tx_masks)
+    words = block.words.reshape(frames, chirps // loop, loop, width)
+    # Summing before decoding touches each raw word once.
+    sums = words.sum(axis=1, dtype=np.int32)
+    if block.chirp_ok is None:
+        return sums, np.full((frames, loop), chirps // loop)
+    good = block.chirp_ok.reshape(words.shape[:3])
+    damaged = ~good.all(axis=(1, 2))
+    sums[damaged] = (words[damaged] * good[damaged, ..., None]).sum(axis=1, dtype=np.int32)
+    return sums, good.sum(axis=1)
+
+
+def _means(sums: Integers, counts: Integers) -> Floats:
     means = sums.astype(np.float32)
     means *= (1 / np.maximum(counts, 1)).astype(np.float32)[..., None]
-    return block.layout.decode(means, profile), counts.all(axis=1)
+    return means
