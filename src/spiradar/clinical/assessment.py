@@ -11,6 +11,13 @@ def assess(maneuver: Maneuver) -> Quality:
     return Quality(tuple(_radar_troubles(maneuver.signal)))
 
 
+def no_estimate(warnings: tuple[str, ...]) -> Finding:
+    """For a blow from which the model made no possible volume, with the model's own warnings."""
+    reason = " ".join(["The model gave no possible volume for this blow.", *warnings])
+    advice = "Check the subject's details and the seating, then blow again."
+    return Finding("no-estimate", "rejected", "rejected", reason, advice)
+
+
 def _radar_troubles(signal: SignalQuality) -> list[Finding]:
     found = []
     if signal.echo_snr_db < MIN_ECHO_SNR_DB:

@@ -25,10 +25,10 @@ class Provenance:
     def statement(self) -> str:
         """The sentences that go with every result that shows liters."""
         calibration = " with a personal calibration" if self.calibrated else ""
-        caveat = " Its training data are simulated, not from patients." if self.simulated else ""
+        caveat = " It has not been validated on people." if self.simulated else ""
         return (
             f"Radar estimate by the {self.method} method{calibration}, "
-            f"trained on: {self.trained_on.rstrip('.')}.{caveat}"
+            f"trained on {self.trained_on.rstrip('.')}.{caveat}"
         )
 
 

@@ -9,18 +9,22 @@ from uuid import uuid4
 
 import numpy as np
 
-from spiradar.clinical.assessment import assess
+from spiradar.clinical.assessment import assess, no_estimate
 from spiradar.clinical.blow import Blow, Provenance, Review
 from spiradar.clinical.measures import Measures, measures_of
+from spiradar.clinical.quality import Quality
 from spiradar.clinical.summary import Summary
 from spiradar.errors import InputError, SpiRadarError
 from spiradar.gli import DEFAULT_EQUATIONS, Equations
+from spiradar.maneuver.indices import Indices
 from spiradar.maneuver.records import Maneuver
 from spiradar.model.estimate import Calibration, Estimator
 from spiradar.subject import Enrollment, Phase, Subject
 
 MAX_BLOWS = 200
 MAX_NOTE_CHARACTERS = 2000
+VOLUME_RANGE_L = (0.05, 15.0)
+"""Wider than any person's FVC or FEV1."""
 
 _log = logging.getLogger(__name__)
 
@@ -73,7 +77,7 @@ class Examination:
 
     With a `journal`, each event is saved as it happens. If that fails, as on a full disk, the
     event is kept for the next `save` and `storage_error` says why. `simulated` says that the
-    signal comes from the simulator.
+    signal comes from the simulator, and `recordings` names its files if it is not live.
     """
 
     subject: Subject
@@ -83,6 +87,7 @@ class Examination:
     id: str = field(default_factory=lambda: str(uuid4()))
     started_at: datetime = field(default_factory=now)
     journal: Journal | None = None
+    recordings: tuple[str, ...] = ()
     blows: tuple[Blow, ...] = field(default=(), init=False)
     ended_at: datetime | None = field(default=None, init=False)
     storage_error: str = field(default="", init=False)
@@ -111,14 +116,17 @@ class Examination:
         # The operator's choices are left out, so that they never change a number.
         earlier = [blow.maneuver for blow in self.blows if blow.quality.verdict != "rejected"]
         estimate = model.estimate(maneuver, self.subject, earlier, self.calibration)
+        quality = assess(maneuver)
+        if failed := not _plausible(estimate.indices):
+            quality = Quality((*quality.findings, no_estimate(estimate.warnings)))
         blow = Blow(
             number=len(self.blows) + 1,
             phase=phase,
             measured_at=now(),
             maneuver=maneuver,
-            estimate=estimate,
-            measures=measures_of(estimate.curve) if estimate.curve else Measures(),
-            quality=assess(maneuver),
+            estimate=None if failed else estimate,
+            measures=measures_of(estimate.curve) if estimate.curve and not failed else Measures(),
+            quality=quality,
             provenance=Provenance(
                 model.method, model.trained_on, model.simulated, self.calibration is not None
             ),
@@ -167,6 +175,7 @@ class Examination:
             self.equations,
             self.simulated,
             self.blows,
+            self.recordings,
         )
 
     def apply(self, event: Event) -> None:
@@ -201,6 +210,12 @@ def enrollment_at(enrollments: Iterable[Enrollment], time_s: float) -> Enrollmen
     """The enrollment in force at a time. A blow belongs to the one at its time zero."""
     begun = [enrollment for enrollment in enrollments if enrollment.since_s <= time_s]
     return max(reversed(begun), key=lambda enrollment: enrollment.since_s, default=None)
+
+
+def _plausible(indices: Indices) -> bool:
+    """Far outside its training data, a model may give a flat curve or run away."""
+    volumes_l = (indices.fvc_l, indices.fev1_l)
+    return all(VOLUME_RANGE_L[0] <= volume_l <= VOLUME_RANGE_L[1] for volume_l in volumes_l)
 
 
 def _same(first: Maneuver, second: Maneuver) -> bool:

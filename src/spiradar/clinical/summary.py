@@ -24,6 +24,8 @@ class Summary:
     equations: Equations
     simulated: bool
     blows: tuple[Blow, ...]
+    recordings: tuple[str, ...] = ()
+    """The files of a visit analyzed offline. Its dates are then those of the analysis."""
 
     @cached_property
     def predicted(self) -> tuple[Predicted, ...]:

@@ -1,0 +1,69 @@
+"""The one-page report, as HTML and as PDF."""
+
+import base64
+import json
+import logging
+from dataclasses import asdict
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+import matplotlib
+import typst
+
+from spiradar.clinical.summary import Summary
+from spiradar.report.sheet import Sheet, build_sheet
+
+_LINES_THAT_FIT = 34
+"""Of tables and lists, on a printed page that also holds the curves."""
+
+_log = logging.getLogger(__name__)
+
+
+def html_report(summary: Summary) -> bytes:
+    """One file that needs no script and no network."""
+    sheet = build_sheet(summary)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["percent"] = "{:.1%}".format
+    curves = base64.b64encode((sheet.curves_svg or "").encode()).decode()
+    template = environment.from_string(_template("page.html").decode())
+    return template.render(sheet=sheet, curves=curves, print_zoom=_print_zoom(sheet)).encode()
+
+
+def pdf_report(summary: Summary) -> bytes:
+    """PDF/A, for archives, wherever this machine has a font for every character."""
+    source, inputs = _template("page.typ"), {"sheet": json.dumps(asdict(build_sheet(summary)))}
+    try:
+        return typst.compile(
+            source, None, font_paths=_fonts(), sys_inputs=inputs, pdf_standards=["a-2b"]
+        )
+    except typst.TypstError:
+        # PDF/A forbids the box that stands for a missing glyph; plain PDF allows it.
+        pdf = typst.compile(source, None, font_paths=_fonts(), sys_inputs=inputs)
+    _log.warning(
+        "no font on this machine has every character of the subject's details, so the PDF shows "
+        "boxes; install fonts for that script, such as Noto, or use the HTML report"
+    )
+    return pdf
+
+
+def _template(name: str) -> bytes:
+    return files("spiradar.report").joinpath(name).read_bytes()
+
+
+@cache
+def _fonts() -> typst.Fonts:
+    """matplotlib's DejaVu Sans is on every machine; the system's fonts add the other scripts."""
+    return typst.Fonts(font_paths=[Path(matplotlib.get_data_path()) / "fonts" / "ttf"])
+
+
+def _print_zoom(sheet: Sheet) -> float:
+    """CSS cannot fit content to a page, so count its lines."""
+    texts = [sheet.notes, *sheet.warnings, *(text for _, text in sheet.facts[:2])]
+    lines = sum(len(table.rows) + 3 for table in sheet.tables) + len(sheet.rules)
+    lines += sum(1 + len(row[-1]) // 60 for row in sheet.blows)
+    lines += len(sheet.warnings) + sum(len(text) // 50 for text in texts)
+    return round(min(1.0, 1 / (1 + (lines - _LINES_THAT_FIT) / 55)), 2)
