@@ -1,10 +1,12 @@
 """One row of a cohort table, processed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spiradar.chest.location import Location
 from spiradar.maneuver.expiration import Expiration
 from spiradar.maneuver.records import Maneuver
+from spiradar.study.pairing import pair_blows
 from spiradar.subject import Phase, Subject
 
 
@@ -28,3 +30,36 @@ class Trial:
     simulated: bool = False
     notes: tuple[str, ...] = ()
     problem: str | None = None
+
+
+def make_trial(
+    subject_id: str,
+    subject: Subject,
+    group: str,
+    phase: Phase,
+    maneuvers: Sequence[Maneuver],
+    references: Sequence[Expiration],
+    *,
+    location: Location | None = None,
+    simulated: bool = False,
+    notes: Sequence[str] = (),
+    shared_clock: bool = True,
+) -> Trial:
+    """A trial with its blows paired, or with the reason why they cannot be.
+
+    `shared_clock` says that the references' times are all on one clock, whichever it is.
+    """
+    pairing = pair_blows(maneuvers, references, shared_clock)
+    return Trial(
+        subject_id,
+        subject,
+        group,
+        phase,
+        tuple(maneuvers),
+        tuple(references),
+        pairing.pairs,
+        location,
+        simulated,
+        (*notes, *pairing.notes),
+        pairing.problem,
+    )
