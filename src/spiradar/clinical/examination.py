@@ -23,8 +23,10 @@ from spiradar.subject import Enrollment, Phase, Subject
 
 MAX_BLOWS = 200
 MAX_NOTE_CHARACTERS = 2000
+MAX_SUBJECT_CHARACTERS = 20_000
 VOLUME_RANGE_L = (0.05, 15.0)
 """Wider than any person's FVC or FEV1."""
+MAX_FLOW_L_S = 100.0
 
 _log = logging.getLogger(__name__)
 
@@ -63,6 +65,9 @@ Event = Blow | BlowReviewed | Ended
 class Journal(Protocol):
     """Where a visit is written down as it happens."""
 
+    def open(self) -> None:
+        """Make ready for events. It is called before each save."""
+
     def append(self, event: Event) -> None: ...
 
 
@@ -94,6 +99,13 @@ class Examination:
     _unsaved: list[Event] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
+        texts = {"id": self.subject.id, "name": self.subject.name, "notes": self.subject.notes}
+        for title, text in texts.items():
+            if len(text) > MAX_SUBJECT_CHARACTERS:
+                raise InputError(
+                    f"the subject's {title}: longer than the limit of {MAX_SUBJECT_CHARACTERS} "
+                    "characters; shorten it"
+                )
         if self.calibration and self.calibration.subject_id != self.subject.id:
             raise InputError(
                 f"the calibration is for subject {self.calibration.subject_id!r}, not "
@@ -117,7 +129,7 @@ class Examination:
         earlier = [blow.maneuver for blow in self.blows if blow.quality.verdict != "rejected"]
         estimate = model.estimate(maneuver, self.subject, earlier, self.calibration)
         quality = assess(maneuver)
-        if failed := not _plausible(estimate.indices):
+        if failed := not plausible(estimate.indices):
             quality = Quality((*quality.findings, no_estimate(estimate.warnings)))
         blow = Blow(
             number=len(self.blows) + 1,
@@ -155,8 +167,11 @@ class Examination:
 
     def save(self) -> None:
         """Catch up on events that could not be saved when they happened."""
+        if self.journal is None:
+            return
         try:
-            while self.journal and self._unsaved:
+            self.journal.open()
+            while self._unsaved:
                 self.journal.append(self._unsaved[0])
                 del self._unsaved[0]
         except (OSError, SpiRadarError) as error:
@@ -212,10 +227,11 @@ def enrollment_at(enrollments: Iterable[Enrollment], time_s: float) -> Enrollmen
     return max(reversed(begun), key=lambda enrollment: enrollment.since_s, default=None)
 
 
-def _plausible(indices: Indices) -> bool:
+def plausible(indices: Indices) -> bool:
     """Far outside its training data, a model may give a flat curve or run away."""
-    volumes_l = (indices.fvc_l, indices.fev1_l)
-    return all(VOLUME_RANGE_L[0] <= volume_l <= VOLUME_RANGE_L[1] for volume_l in volumes_l)
+    low_l, high_l = VOLUME_RANGE_L
+    volumes_fit = all(low_l <= volume_l <= high_l for volume_l in (indices.fvc_l, indices.fev1_l))
+    return volumes_fit and 0 < indices.pef_l_s <= MAX_FLOW_L_S and indices.fev1_fvc_percent > 0
 
 
 def _same(first: Maneuver, second: Maneuver) -> bool:

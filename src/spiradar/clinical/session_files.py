@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, ValidationError
 
 from spiradar.clinical.blow import Blow
-from spiradar.clinical.examination import BlowReviewed, Ended, Event
+from spiradar.clinical.examination import VOLUME_RANGE_L, BlowReviewed, Ended, Event, plausible
 from spiradar.errors import InputError
 from spiradar.files import MEGABYTE, read_versioned, write_atomically
 from spiradar.gli import Equations
@@ -23,6 +23,7 @@ VERSION = 1
 HEADER_LIMIT_BYTES = MEGABYTE
 EVENT_LIMIT_BYTES = 20 * MEGABYTE
 
+_LONGEST_CURVE_S = 60.0
 _KEYS = {Blow: "blow", BlowReviewed: "reviewed", Ended: "ended"}
 _Record = TypeVar("_Record", bound=BaseModel)
 
@@ -75,6 +76,8 @@ def read_event(path: Path) -> Event:
     events = [event for _, event in _validated(_EventFile, document, path) if event]
     if len(events) != 1:
         raise _damaged(path, f"it holds {len(events)} events, not one")
+    if isinstance(events[0], Blow) and not _possible(events[0]):
+        raise _damaged(path, "its volumes or times are impossible")
     return events[0]
 
 
@@ -85,7 +88,7 @@ def _write(path: Path, kind: str, content: dict[str, Any], limit_bytes: int) -> 
     if len(text) > limit_bytes:
         raise InputError(
             f"{path}: would be larger than the limit of {limit_bytes / MEGABYTE:g} MB; "
-            "shorten the names and notes"
+            "report this as a bug"
         )
     write_atomically(path, text)
 
@@ -109,6 +112,20 @@ def _restore_arrays(blow: dict[str, Any]) -> None:
         owner[key] = np.array(owner[key], float).reshape(shape)
         if not np.isfinite(owner[key]).all():
             raise ValueError(f"{key} is not finite")
+
+
+def _possible(blow: Blow) -> bool:
+    if blow.estimate is None:
+        return blow.quality.verdict == "rejected"
+    curve = blow.estimate.curve
+    return plausible(blow.estimate.indices) and (
+        curve is None
+        or (
+            curve.rate_hz >= 1
+            and 0 < curve.duration_s <= _LONGEST_CURVE_S
+            and np.abs(curve.values).max() <= VOLUME_RANGE_L[1]
+        )
+    )
 
 
 def _validated(record: type[_Record], document: dict[str, Any], path: Path) -> _Record:

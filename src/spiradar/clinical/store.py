@@ -2,6 +2,7 @@
 
 import logging
 import re
+import secrets
 import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
@@ -25,6 +26,9 @@ HEADER_NAME = "session.json"
 MAX_EVENTS = 9999
 MAX_NAME_BYTES = 60
 
+_PRIVATE = 0o700
+"""Health data is for this user alone."""
+_TIME_LENGTH = len("YYYYMMDD-HHMMSS")
 _EVENT_NAME = re.compile(r"event-\d{4}\.json")
 _log = logging.getLogger(__name__)
 
@@ -43,6 +47,14 @@ class SavedSession:
 class _FolderJournal:
     folder: Path
     length: int = 0
+    unwritten: Header | None = None
+
+    def open(self) -> None:
+        if self.unwritten:
+            self.folder.parent.mkdir(parents=True, exist_ok=True)
+            self.folder.mkdir(mode=_PRIVATE, exist_ok=True)
+            write_header(self.folder / HEADER_NAME, self.unwritten)
+            self.unwritten = None
 
     def append(self, event: Event) -> None:
         if self.length >= MAX_EVENTS:
@@ -70,20 +82,29 @@ class Store:
         calibration: Calibration | None = None,
         simulated: bool = False,
     ) -> Examination:
-        """A new visit that saves itself as it goes."""
+        """A new visit that saves itself as it goes, or says in `storage_error` why it cannot."""
         # Microseconds put sessions in order, however quickly one follows another.
         started_at = datetime.now().astimezone()
         examination = Examination(subject, equations, calibration, simulated, started_at=started_at)
-        folder = self._new_folder(f"{started_at:%Y%m%d-%H%M%S}-{file_name(subject.id)}".strip("-"))
-        write_header(
-            folder / HEADER_NAME, Header(subject, equations, calibration, simulated, started_at)
-        )
-        examination.id, examination.journal = folder.name, _FolderJournal(folder)
+        name = f"{started_at:%Y%m%d-%H%M%S}-{file_name(subject.id)}".strip("-")
+        try:
+            folder = self._new_folder(name)
+        except OSError:
+            # The name cannot be claimed now, so it must be one that nobody else will take.
+            folder = self.root / f"{name}-{secrets.token_hex(4)}"
+        header = Header(subject, equations, calibration, simulated, started_at)
+        examination.id, examination.journal = folder.name, _FolderJournal(folder, 0, header)
+        examination.save()
         return examination
 
     def resume(self) -> Examination | None:
         """The latest visit, unless it was ended or cannot be read."""
-        for latest in self.sessions()[:1]:
+        sessions = self.sessions()
+        unreadable = self._ids() - {saved.id for saved in sessions}
+        for latest in sessions[:1]:
+            # An id starts with its time. Going back past a visit would seat the wrong subject.
+            if any(other[:_TIME_LENGTH] >= latest.id[:_TIME_LENGTH] for other in unreadable):
+                return None
             try:
                 examination = load_session(latest.folder)
             except InputError as error:
@@ -109,13 +130,15 @@ class Store:
 
     def folder(self, session_id: str) -> Path:
         """A saved visit's folder, which is always directly inside the root."""
-        known = {path.parent.name for path in self.root.glob(f"*/{HEADER_NAME}")}
-        if session_id not in known:
+        if session_id not in self._ids():
             raise InputError(f"{self.root}: has no session {session_id!r}; list the sessions")
         return self.root / session_id
 
     def load(self, session_id: str) -> Examination:
         return load_session(self.folder(session_id))
+
+    def _ids(self) -> set[str]:
+        return {path.parent.name for path in self.root.glob(f"*/{HEADER_NAME}")}
 
     def _new_folder(self, name: str) -> Path:
         self.root.mkdir(parents=True, exist_ok=True)
@@ -123,8 +146,7 @@ class Store:
         folder = self.root / name
         while True:
             try:
-                # Health data: for this user alone.
-                folder.mkdir(mode=0o700)
+                folder.mkdir(mode=_PRIVATE)
                 return folder
             except FileExistsError:
                 folder = self.root / f"{name}-{next(copies)}"
@@ -140,15 +162,18 @@ def load_session(path: Path) -> Examination:
     folder = path.parent if path.name == HEADER_NAME else path
     header = read_header(folder / HEADER_NAME)
     events = sorted(file for file in folder.iterdir() if _EVENT_NAME.fullmatch(file.name))
-    examination = Examination(
-        header.subject,
-        header.equations,
-        header.calibration,
-        header.simulated,
-        folder.resolve().name,
-        header.started_at,
-        _FolderJournal(folder, len(events)),
-    )
+    try:
+        examination = Examination(
+            header.subject,
+            header.equations,
+            header.calibration,
+            header.simulated,
+            folder.resolve().name,
+            header.started_at,
+            _FolderJournal(folder, len(events)),
+        )
+    except InputError as error:
+        raise InputError(f"{folder / HEADER_NAME}: {error}") from None
     for number, file in enumerate(events, 1):
         if file != _event_path(folder, number):
             raise InputError(f"{_event_path(folder, number)}: missing; restore it from a backup")
