@@ -1,0 +1,166 @@
+"""Finds the chest once a second, from the last ten seconds."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from spiradar.arrays import Complexes, Flags, Floats
+from spiradar.chest import phase, sparse
+from spiradar.chest.location import ANGLES_DEG, REGION_ANGLE_DEG, Cell, Location
+from spiradar.chest.ranging import RangeBlock, RangeGrid, join, taper
+from spiradar.radar.profile import RadarProfile
+
+WINDOW_EPOCHS = 10
+WARM_UP_EPOCHS = 3
+"""The first location comes after so many epochs: less than a breath shows nothing."""
+THRESHOLD = 0.3
+"""Of the strongest cell in the region of interest (paper, section III-A)."""
+
+_OVER_NOISE = 8.0
+_OF_STATIC_ECHO = 3e-4
+"""Less than this share of a bin's static echo is that echo's own phase noise."""
+_PREFERRED_ANGLE_DEG = 16.0
+_NOISE_FRAMES = 50
+
+
+@dataclass(frozen=True, eq=False)
+class _Epoch:
+    """`slots` (slots, transmitters, receivers, bins) are means of frames; some are not `filled`."""
+
+    number: int
+    slots: Complexes
+    filled: Flags
+    noise: float
+
+
+class Localizer:
+    """Feed it one stream's range bins, from any frame on."""
+
+    def __init__(self, profile: RadarProfile) -> None:
+        self._grid = RangeGrid(profile)
+        self._rate_hz = profile.frame_rate_hz / self._grid.stride
+        self._dictionary = sparse.steering(profile.receiver_numbers)
+        self._open: list[RangeBlock] = []
+        self._epochs: deque[_Epoch] = deque()
+        self._next_frame = 0
+        self._due_epoch: int | None = None
+        self._reported = False
+
+    def feed(self, block: RangeBlock) -> list[Location]:
+        """A location for each epoch that these frames end. Frames seen before are ignored."""
+        length = self._grid.frames_per_epoch
+        locations = []
+        for number, piece in block.between(self._next_frame, np.inf).by_epoch(length):
+            if self._due_epoch is None:
+                self._due_epoch = number + WARM_UP_EPOCHS - 1
+            if self._open and self._open[0].frames[0] // length < number:
+                locations += self._close()
+            self._open.append(piece)
+            self._next_frame = int(piece.frames[-1]) + 1
+            if self._next_frame % length == 0:
+                locations += self._close()
+        return locations
+
+    def finish(self) -> list[Location]:
+        """The location of the last, partial epoch, or the only one of a very short stream."""
+        self._due_epoch = 0
+        if self._open:
+            return self._close()
+        return [self._locate()] if self._epochs and not self._reported else []
+
+    def _close(self) -> list[Location]:
+        block, self._open = join(self._open), []
+        length, stride = self._grid.frames_per_epoch, self._grid.stride
+        number = int(block.frames[0]) // length
+        dense = block.bins
+        if len(dense) < length:
+            dense = np.zeros((length, *dense.shape[1:]), dense.dtype)
+            dense[block.frames % length] = block.bins
+        counts = np.bincount(block.frames % length // stride, minlength=length // stride)
+        slots = dense.reshape(-1, stride, *dense.shape[1:]).sum(axis=1)
+        slots /= np.maximum(counts, 1).astype(np.float32)[:, None, None, None]
+        noise = phase.noise_power(_channels(taper(block.bins[:_NOISE_FRAMES])))
+        self._epochs.append(_Epoch(number, slots, counts > 0, noise))
+        while self._epochs[0].number <= number - WINDOW_EPOCHS:
+            self._epochs.popleft()
+        return [self._locate()] if number >= (self._due_epoch or 0) else []
+
+    def _locate(self) -> Location:
+        self._reported = True
+        slots = np.concatenate([epoch.slots for epoch in self._epochs])
+        filled = np.concatenate([epoch.filled for epoch in self._epochs])
+        mean = slots.sum(axis=0) / np.float32(filled.sum())
+        slots -= mean
+        slots[~filled] = 0
+        tapered = _channels(taper(slots))[filled]
+        moving = phase.power(tapered).mean(axis=(0, 1), dtype=float)
+        noise = max(float(np.median([epoch.noise for epoch in self._epochs])), 1e-6)
+        static = phase.power(taper(mean)).mean(axis=(0, 1))
+        present = moving > np.maximum(
+            _OVER_NOISE * noise / self._grid.stride, _OF_STATIC_ECHO * static
+        )
+        # The skirt of someone outside the region is not someone inside it.
+        padded = np.pad(moving, 1)
+        peaks = present & (moving >= padded[:-2]) & (moving >= padded[2:])
+        peaks &= moving > 1e-3 * moving.max()
+        inside = np.zeros_like(present)
+        inside[self._grid.region] = True
+        ranges_m = self._grid.ranges_m[1:-1]
+        end_frame = (self._epochs[-1].number + 1) * self._grid.frames_per_epoch
+        covariance = sparse.vital_covariance(slots[..., 1:-1], self._rate_hz)
+        beams = sparse.beam_power(covariance, self._dictionary)
+        if not peaks.any() or not beams.any():
+            return Location(end_frame, None, None, None, (), ranges_m, np.zeros_like(beams))
+
+        seated = bool((peaks & inside).any())
+        region = np.outer(inside if seated else present, abs(ANGLES_DEG) <= REGION_ANGLE_DEG)
+        penalty = sparse.SPARSITY * float(np.sqrt(beams[region].max()))
+        power = sparse.sparse_map(covariance, self._dictionary, penalty)
+        power /= max(power.max(), np.finfo(float).tiny)
+        nearest_m = float(ranges_m[peaks][0])
+        if not seated:
+            return Location(end_frame, None, None, nearest_m, (), ranges_m, power)
+
+        # With one receiver every angle is alike, and the answer is straight ahead.
+        angles_deg = ANGLES_DEG[(beams * (1 - 1e-9 * abs(ANGLES_DEG))).argmax(axis=1)]
+        travel = phase.power(np.diff(tapered, axis=0)).sum(axis=(0, 1), dtype=float)
+        chest = _likeliest_chest(moving, travel, angles_deg, present & inside)
+        return Location(
+            end_frame,
+            Cell(peak_range_m(travel, chest, ranges_m), float(angles_deg[chest])),
+            phase.decibels(moving[chest], noise),
+            nearest_m,
+            _candidates(power, region, inside, ranges_m),
+            ranges_m,
+            power,
+        )
+
+
+def peak_range_m(strength: Floats, peak: int, ranges_m: Floats) -> float:
+    """The centroid of a tapered bin and its two neighbors."""
+    near = slice(max(0, peak - 1), peak + 2)
+    return float(np.average(ranges_m[near], weights=strength[near] + np.finfo(float).tiny))
+
+
+def _channels(bins: Complexes) -> Complexes:
+    return bins.reshape(len(bins), -1, bins.shape[-1])
+
+
+def _likeliest_chest(moving: Floats, travel: Floats, angles_deg: Floats, allowed: Flags) -> int:
+    """A hand may echo more than the chest but moves less; a companion sits off to the side."""
+    ahead = np.exp(-((np.minimum(abs(angles_deg), 45) / _PREFERRED_ANGLE_DEG) ** 2))
+    score = np.where(allowed, ahead * travel / np.sqrt(moving + 1e-2 * moving[allowed].max()), -1)
+    best = int(score.argmax())
+    for _ in range(2):
+        near = slice(max(0, best - 1), best + 2)
+        best = near.start + int(np.where(allowed[near], travel[near], -1).argmax())
+    return best
+
+
+def _candidates(power: Floats, region: Flags, inside: Flags, ranges_m: Floats) -> tuple[Cell, ...]:
+    # Uncalibrated receivers can put a chest that is straight ahead at any angle.
+    kept = power * (region if power[region].any() else inside[:, None])
+    rows, columns = np.nonzero((kept >= THRESHOLD * kept.max()) & (kept > 0))
+    order = np.argsort(-kept[rows, columns], kind="stable")
+    return tuple(map(Cell, ranges_m[rows[order]].tolist(), ANGLES_DEG[columns[order]].tolist()))

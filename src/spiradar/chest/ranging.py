@@ -1,0 +1,112 @@
+"""Raw frames to range bins."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spiradar.arrays import Complexes, Floats, Integers
+from spiradar.chest.location import REGION_RANGE_M
+from spiradar.errors import InputError
+from spiradar.radar.frames import FrameBlock, combine_chirps
+from spiradar.radar.profile import RadarProfile
+
+MAP_RANGE_M = (0.2, 2.5)
+"""Wider than the region of interest, so that someone badly seated can be told so."""
+SLOW_RATE_HZ = 25.0
+"""Enough for the Doppler of breathing."""
+
+
+@dataclass(frozen=True, eq=False)
+class RangeBlock:
+    """The frames that arrived, on the Nyquist grid (paper, equation 13).
+
+    `frames` (frames,) has their rising numbers; one that is absent was lost. `bins` is (frames,
+    transmitters, receivers, bins), at the ranges of `RangeGrid`.
+    """
+
+    frames: Integers
+    bins: Complexes
+
+    def between(self, first_frame: float, end_frame: float) -> "RangeBlock":
+        """The frames from the first up to, but not including, the end."""
+        start, stop = np.searchsorted(self.frames, (first_frame, end_frame))
+        return RangeBlock(self.frames[start:stop], self.bins[start:stop])
+
+    def by_epoch(self, frames_per_epoch: int) -> Iterator[tuple[int, "RangeBlock"]]:
+        """Each epoch that has frames here, with those frames."""
+        for epoch in dict.fromkeys((self.frames // frames_per_epoch).tolist()):
+            yield epoch, self.between(epoch * frames_per_epoch, (epoch + 1) * frames_per_epoch)
+
+
+def join(blocks: Sequence[RangeBlock]) -> RangeBlock:
+    """Blocks in rising order, as one."""
+    if len(blocks) == 1:
+        return blocks[0]
+    return RangeBlock(
+        np.concatenate([block.frames for block in blocks]),
+        np.concatenate([block.bins for block in blocks]),
+    )
+
+
+def taper(bins: Complexes) -> Complexes:
+    """The bins as a Hann window would have given them, less the first and the last.
+
+    It keeps a strong neighbor's sidelobes out, and an echo in its bin as the chest moves.
+    """
+    tapered = bins[..., :-2] + bins[..., 2:]
+    tapered *= -0.5
+    tapered += bins[..., 1:-1]
+    return tapered
+
+
+class RangeGrid:
+    """The bins that are kept for a profile, and the steps of slow time.
+
+    An epoch is about a second of frames, counted from frame 0: every stage renews its view of the
+    room on the same frames, however they were delivered.
+    """
+
+    def __init__(self, profile: RadarProfile) -> None:
+        bin_m = profile.range_bin_m
+        usable = int(profile.samples_per_chirp * (0.9 if profile.complex_samples else 0.45))
+        self.numbers = np.arange(
+            max(0, int(MAP_RANGE_M[0] / bin_m) - 1),
+            min(usable, math.ceil(MAP_RANGE_M[1] / bin_m) + 1) + 1,
+        )
+        self.ranges_m: Floats = self.numbers * bin_m
+        inner_m = self.ranges_m[1:-1]
+        low_m, high_m = REGION_RANGE_M[0] - bin_m / 2, REGION_RANGE_M[1] + bin_m / 2
+        inside = np.flatnonzero((inner_m >= low_m) & (inner_m <= high_m))
+        if not len(inside):
+            raise InputError(
+                f"the radar profile has no range bin between {REGION_RANGE_M[0]} and "
+                f"{REGION_RANGE_M[1]} m (its bins are {bin_m:.3g} m and reach "
+                f"{usable * bin_m:.3g} m); change the slope or the sample rate"
+            )
+        self.region = slice(int(inside[0]), int(inside[-1]) + 1)
+        """The region of interest, among the tapered bins."""
+        self.stride = max(1, round(profile.frame_rate_hz / SLOW_RATE_HZ))
+        self.frames_per_epoch = self.stride * max(1, round(profile.frame_rate_hz / self.stride))
+
+
+class RangeTransform:
+    """Combines each frame's chirps and takes its range bins."""
+
+    def __init__(self, profile: RadarProfile) -> None:
+        self._profile = profile
+        count = profile.samples_per_chirp
+        turns = np.outer(np.arange(count), RangeGrid(profile).numbers) / count
+        # For a few dozen bins, one matrix product is quicker than an FFT of them all.
+        self._dictionary = (np.exp(-2j * np.pi * turns) / count).astype(np.complex64)
+
+    def __call__(self, block: FrameBlock) -> RangeBlock:
+        samples, valid = combine_chirps(block, self._profile)
+        if not valid.all():
+            samples = samples[valid]
+        bins = samples.reshape(-1, samples.shape[-1]) @ self._dictionary
+        return RangeBlock(
+            block.first_frame + np.flatnonzero(valid),
+            bins.reshape(*samples.shape[:-1], self._dictionary.shape[1]),
+        )

@@ -1,0 +1,123 @@
+"""The torso's motion over one stretch of frames, with all of it in view."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spiradar.arrays import Complexes, Floats
+from spiradar.chest import phase, sparse
+from spiradar.chest.localizer import peak_range_m
+from spiradar.chest.location import ANGLES_DEG, Cell
+from spiradar.chest.ranging import RangeBlock, RangeGrid
+from spiradar.chest.tracker import echoes_of
+from spiradar.radar.profile import RadarProfile
+
+_SEARCH_M = 0.2
+_PARTS_M = (-0.3, 0.15)
+"""From hands in front of the chest to the shoulders behind it."""
+_LEAST_SHARE = 0.01
+_LONGEST_ALIASING_S = 0.6
+_SPEED_STEPS = 3
+
+
+class Torso:
+    """`block` has the bins at `ranges_m`, of which the first and last only serve the taper.
+
+    The chest is the bin near `near_m` with the most Doppler energy during the frames `active`.
+    Every displacement is in millimeters away from the radar, at the block's frames.
+    """
+
+    def __init__(
+        self,
+        block: RangeBlock,
+        ranges_m: Floats,
+        profile: RadarProfile,
+        near_m: float,
+        active: tuple[float, float],
+    ) -> None:
+        self._block, self._profile, self._ranges_m = block, profile, ranges_m[1:-1]
+        self._stride = RangeGrid(profile).stride
+        self.mm_per_rad = profile.wavelength_m * 1e3 / (4 * np.pi)
+        self._spans = np.diff(block.frames)
+        self._active = slice(*np.searchsorted(block.frames, active))
+        self._echoes = _without_clutter(echoes_of(block.bins), self._stride)
+        self._noise = phase.noise_power(self._echoes[-100:])
+
+        blowing = self._echoes[self._active]
+        self._moving = phase.power(blowing).mean(axis=(0, 1), dtype=float)
+        # Noise turns both ways and cancels here, where a difference of frames would count it.
+        turning = np.cumsum(phase.pulse_pairs(blowing).imag, axis=0, dtype=float)
+        travel = np.ptp(turning, axis=0) ** 2 / np.maximum(self._moving, np.finfo(float).tiny)
+        self._chest = int(np.where(abs(self._ranges_m - near_m) <= _SEARCH_M, travel, -1).argmax())
+        self.cell = Cell(peak_range_m(travel, self._chest, self._ranges_m), self._angle_deg())
+
+        near = self._echoes[..., max(0, self._chest - 1) : self._chest + 2]
+        self.steps_rad = self._steps_rad(near.reshape(len(near), -1))
+        """The whole chest's turn from each frame to the next: (frames - 1,)."""
+
+    @property
+    def displacement_mm(self) -> Floats:
+        """The whole chest: (frames,)."""
+        return self._integrate(self.steps_rad)
+
+    @property
+    def echo_snr_db(self) -> float:
+        """The chest's moving echo over the noise, in one channel and one frame."""
+        return phase.decibels(self._moving[self._chest] - self._noise, self._noise)
+
+    def parts(self) -> tuple[Floats, Floats]:
+        """Each lit bin around the chest, nearest first: (parts, frames), and their shares."""
+        offsets_m = self._ranges_m - self._ranges_m[self._chest]
+        lit = self._moving >= max(_LEAST_SHARE * self._moving[self._chest], 30 * self._noise)
+        lit[self._chest] = True
+        chosen = np.flatnonzero(lit & (offsets_m >= _PARTS_M[0]) & (offsets_m <= _PARTS_M[1]))
+        parts_mm = [self._integrate(self._steps_rad(self._echoes[..., bin_])) for bin_ in chosen]
+        shares = self._moving[chosen] + np.finfo(float).tiny
+        return np.array(parts_mm), shares / shares.sum()
+
+    def beams_mm(self, cells: Sequence[Cell], keep_clutter: bool = True) -> Floats:
+        """The paper's beamformer and unwrapping, on the first transmitter: (cells, frames)."""
+        ranges_m = np.array([cell.range_m for cell in cells])
+        bins = 1 + abs(self._ranges_m - ranges_m[:, None]).argmin(axis=1)
+        angles_deg = np.array([cell.angle_deg for cell in cells])
+        weights = sparse.steering(self._profile.receiver_numbers, angles_deg).conj()
+        beams_mm = np.zeros((len(cells), len(self._block.frames)))
+        for bin_ in dict.fromkeys(bins.tolist()):
+            received = self._block.bins[:, 0, :, bin_]
+            if not keep_clutter:
+                received = _without_clutter(received[..., None], self._stride)[..., 0]
+            beams = weights[bins == bin_].astype(np.complex64) @ received.T
+            steps_rad = np.angle(beams[:, 1:] * beams[:, :-1].conj())
+            beams_mm[bins == bin_, 1:] = self.mm_per_rad * np.cumsum(steps_rad, 1, dtype=float)
+        return beams_mm
+
+    def speeds_around(self, steps_rad: Floats, gap: int) -> tuple[float, float]:
+        """The turn per frame just before a gap and just after it."""
+        sides = (slice(max(0, gap - _SPEED_STEPS), gap), slice(gap + 1, gap + 1 + _SPEED_STEPS))
+        whole = [steps_rad[side][self._spans[side] == 1] for side in sides]
+        before, after = (float(steps.mean()) if len(steps) else 0.0 for steps in whole)
+        return before, after
+
+    def _angle_deg(self) -> float:
+        receivers = self._profile.receiver_numbers
+        echoes = self._echoes[self._active, :, self._chest].reshape(-1, len(receivers))
+        covariance = (echoes.T @ echoes.conj()).astype(complex)
+        beams = sparse.beam_power(covariance[None], sparse.steering(receivers))[0]
+        return float(ANGLES_DEG[(beams * (1 - 1e-9 * abs(ANGLES_DEG))).argmax()])
+
+    def _steps_rad(self, channels: Complexes) -> Floats:
+        steps_rad = np.angle(phase.pulse_pairs(channels)).astype(float)
+        whole = self._spans == 1
+        longest = round(_LONGEST_ALIASING_S * self._profile.frame_rate_hz)
+        steps_rad[whole] = phase.follow_speed(steps_rad[whole], longest)
+        for gap in np.flatnonzero(~whole):
+            coasted_rad = np.mean(self.speeds_around(steps_rad, gap)) * self._spans[gap]
+            steps_rad[gap] = coasted_rad + phase.wrap(steps_rad[gap] - coasted_rad)
+        return steps_rad
+
+    def _integrate(self, steps_rad: Floats) -> Floats:
+        return self.mm_per_rad * np.concatenate([[0.0], np.cumsum(steps_rad)])
+
+
+def _without_clutter(echoes: Complexes, stride: int) -> Complexes:
+    return echoes - phase.clutter(*phase.arc_sums(echoes[::stride]))

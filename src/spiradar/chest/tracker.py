@@ -1,0 +1,69 @@
+"""Follows every range bin of the region of interest, as the frames come."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spiradar.arrays import Complexes, Flags, Floats
+from spiradar.chest import phase
+from spiradar.chest.ranging import RangeBlock, RangeGrid, join, taper
+from spiradar.radar.profile import RadarProfile
+
+_KEPT_PER_EPOCH = 0.9
+"""How much of the clutter estimate outlives an epoch."""
+_LONGEST_COAST_S = 0.2
+_LIT_OVER_NOISE = 30.0
+_LIT_OF_STRONGEST = 1e-3
+
+
+class Tracker:
+    """Its blocks hold the region's bins and one more on each side. It looks only backward.
+
+    `moving` (bins,) is the power of each bin's moving echo, and `lit` (bins,) says where that is
+    strong enough for the phase to mean something.
+    """
+
+    def __init__(self, profile: RadarProfile) -> None:
+        self._stride = RangeGrid(profile).stride
+        self._mm_per_rad = profile.wavelength_m * 1e3 / (4 * np.pi)
+        self._longest_coast = _LONGEST_COAST_S * profile.frame_rate_hz
+        self._sums: tuple[Complexes, Floats] = (np.zeros(1, complex), np.zeros(1))
+        self._clutter: Complexes = np.zeros(1, np.complex64)
+        self._last: RangeBlock | None = None
+        self._speed_rad: Floats = np.zeros(1)
+        self.moving: Floats = np.zeros(1)
+        self.lit: Flags = np.zeros(1, bool)
+
+    def learn(self, blocks: Sequence[RangeBlock]) -> None:
+        """Take the room's static echo from an epoch that has ended, or from the first few."""
+        block = join(blocks)
+        slow = echoes_of(block.bins[:: self._stride])
+        sums, arcs = phase.arc_sums(slow)
+        self._sums = (
+            _KEPT_PER_EPOCH * self._sums[0] + sums,
+            _KEPT_PER_EPOCH * self._sums[1] + arcs,
+        )
+        self._clutter = phase.clutter(*self._sums)
+        self.moving = phase.power(slow - self._clutter).mean(axis=(0, 1), dtype=float)
+        noise = phase.noise_power(echoes_of(block.bins[:40]))
+        self.lit = self.moving > max(_LIT_OVER_NOISE * noise, _LIT_OF_STRONGEST * self.moving.max())
+
+    def steps_mm(self, block: RangeBlock) -> Floats:
+        """How far each bin moved away since the frame before: (frames, bins)."""
+        both = join([self._last or RangeBlock(block.frames[:1] - 1, block.bins[:1]), block])
+        self._last = RangeBlock(block.frames[-1:], block.bins[-1:])
+        echoes = echoes_of(both.bins)
+        echoes -= self._clutter
+        steps_rad = np.angle(phase.pulse_pairs(echoes)).astype(float)
+        spans = np.diff(both.frames)
+        for gap in np.flatnonzero(spans > 1):
+            speed_rad = steps_rad[gap - 1] / spans[gap - 1] if gap else self._speed_rad
+            coasted_rad = speed_rad * min(spans[gap], self._longest_coast)
+            steps_rad[gap] = coasted_rad + phase.wrap(steps_rad[gap] - coasted_rad)
+        self._speed_rad = steps_rad[-1] / spans[-1]
+        return steps_rad * self._mm_per_rad
+
+
+def echoes_of(bins: Complexes) -> Complexes:
+    """Tapered bins with all antennas on one axis: (frames, channels, bins - 2)."""
+    return taper(bins.reshape(len(bins), -1, bins.shape[-1]))

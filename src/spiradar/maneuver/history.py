@@ -1,0 +1,62 @@
+"""The last half minute of every bin's displacement, at `RATE_HZ`."""
+
+import numpy as np
+
+from spiradar.arrays import Flags, Floats, Integers
+from spiradar.maneuver.expiration import RATE_HZ
+
+KEPT = round(30 * RATE_HZ)
+_LONGEST_BRIDGE_S = 0.03
+
+
+class History:
+    """Sample n is n / `RATE_HZ` seconds after frame 0. Column -1 follows the chosen chest."""
+
+    def __init__(self, frame_rate_hz: float, first_frame: int, columns: int) -> None:
+        self._per_sample = frame_rate_hz / RATE_HZ
+        self._longest_span = max(1.0, _LONGEST_BRIDGE_S * frame_rate_hz)
+        self._last_frame = first_frame - 1
+        self._last_mm: Floats = np.zeros(columns)
+        self._origin = self.end = int(np.ceil(first_frame / self._per_sample))
+        self._base = self._origin
+        self._traces_mm = np.zeros((3 * KEPT, columns))
+        self._valid = np.zeros(3 * KEPT, bool)
+        self._quiet = np.zeros(3 * KEPT, bool)
+
+    def extend(self, frames: Integers, steps_mm: Floats, present: bool) -> None:
+        """Add the samples up to the last of these frames, at most `KEPT` of them."""
+        frames = np.concatenate([[self._last_frame], frames])
+        places_mm = np.cumsum(np.concatenate([self._last_mm[None], steps_mm]), axis=0)
+        self._last_frame, self._last_mm = int(frames[-1]), places_mm[-1]
+        places = np.arange(self.end, int(frames[-1] / self._per_sample) + 1) * self._per_sample
+        after = np.clip(np.searchsorted(frames, places), 1, len(frames) - 1)
+        spans = frames[after] - frames[after - 1]
+        short = ((frames[after] - places) / spans)[:, None]
+        if self.end + len(places) - self._base > len(self._valid):
+            kept = self._slice(self.end - 2 * KEPT, self.end)
+            for array in (self._traces_mm, self._valid, self._quiet):
+                array[: 2 * KEPT] = array[kept]
+            self._base = self.end - 2 * KEPT
+        new = self._slice(self.end, self.end + len(places))
+        self._traces_mm[new] = places_mm[after] - short * steps_mm[after - 1]
+        self._valid[new] = self._quiet[new] = present & (spans <= self._longest_span)
+        self.end += len(places)
+
+    def start_before(self, end: int) -> int:
+        """The first sample that is kept, as seen from sample `end`."""
+        return max(self._origin, end - KEPT)
+
+    def traces_mm(self, start: int, end: int) -> Floats:
+        """(samples, columns); a view that the next `extend` may change."""
+        return self._traces_mm[self._slice(start, end)]
+
+    def valid(self, start: int, end: int) -> Flags:
+        """Where frames arrived and somebody was there."""
+        return self._valid[self._slice(start, end)]
+
+    def quiet(self, start: int, end: int) -> Flags:
+        """Where samples are valid and not part of a maneuver. The caller clears those."""
+        return self._quiet[self._slice(start, end)]
+
+    def _slice(self, start: int, end: int) -> slice:
+        return slice(max(start, self._base) - self._base, end - self._base)
