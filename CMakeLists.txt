@@ -1,0 +1,46 @@
+cmake_minimum_required(VERSION 3.20)
+project(spiradar)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS
+  msg/*.msg srv/*.srv action/*.action)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces std_msgs)
+
+# NumPy may be in a virtual environment inside this folder, and CMake exports no path from here.
+set(bindings ${PROJECT_NAME}__rosidl_generator_py)
+get_target_property(includes ${bindings} INTERFACE_INCLUDE_DIRECTORIES)
+if(includes)
+  set_target_properties(${bindings} PROPERTIES
+    INTERFACE_INCLUDE_DIRECTORIES "$<BUILD_INTERFACE:${includes}>")
+endif()
+
+# rosidl owns the Python package of this name, so the source goes in beside what it generates.
+set(python_package ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
+install(DIRECTORY src/spiradar/ DESTINATION ${python_package} PATTERN "*.pyc" EXCLUDE)
+install(DIRECTORY msg/ DESTINATION ${python_package}/definitions)
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc" EXCLUDE)
+
+# The programs run under the Python that built the package, which may be a virtual environment's.
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+function(install_program name module destination)
+  configure_file(cmake/program.in programs/${name} @ONLY)
+  install(PROGRAMS ${PROJECT_BINARY_DIR}/programs/${name} DESTINATION ${destination})
+endfunction()
+
+foreach(node radar_driver localizer displacement spirometry recorder console)
+  install_program(${node} spiradar.nodes.${node} lib/${PROJECT_NAME})
+endforeach()
+install_program(spiradar spiradar bin)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(nodes test/nodes TIMEOUT 900 WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
