@@ -4,9 +4,9 @@ import json
 from dataclasses import replace
 
 import pytest
+from clinical.synthetic import CHILD, SLIPPED, ScaleModel, maneuver, visit
 from fhir.resources.R4B.bundle import Bundle
 
-from clinical.synthetic import CHILD, SLIPPED, ScaleModel, maneuver, visit
 from spiradar.clinical.examination import Examination
 from spiradar.errors import InputError
 from spiradar.report.document import summary_document

@@ -1,11 +1,13 @@
 import io
+import shutil
+import subprocess
 from dataclasses import replace
 from html.parser import HTMLParser
 
 import pytest
+from clinical.synthetic import CHILD, SLIPPED, ScaleModel, maneuver, visit
 from pypdf import PdfReader
 
-from clinical.synthetic import CHILD, SLIPPED, ScaleModel, maneuver, visit
 from spiradar.clinical.examination import Examination
 from spiradar.report.export import render
 from spiradar.report.figures import COLORS, curves_svg
@@ -75,13 +77,30 @@ def test_the_html_is_one_file_with_no_script():
     assert [address[:5] for address in page.addresses] == ["data:"]
 
 
-def test_a_long_visit_with_long_names_fits_one_page():
+def long_visit():
     subject = replace(CHILD, age_years=6, id="x" * 300, name="name " * 200, notes="note " * 999)
     model = ScaleModel(0.15, (0.02, 0.02), warnings=tuple(f"warning {n}" for n in range(8)))
     examination = visit(Examination(subject), model, pre=[1.5] * 12, post=[1.7] * 12)
     for number in range(2, 20):
         examination.set_rejected(number, True, "because " * 50)
-    assert_shown(pdf_text(examination.summary()), "8 more in the CSV", "FEV0.75", "warning 7")
+    return examination
+
+
+def test_a_long_visit_with_long_names_fits_one_page():
+    assert_shown(pdf_text(long_visit().summary()), "8 more in the CSV", "FEV0.75", "warning 7")
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+@pytest.mark.parametrize("make", [visit, long_visit])
+def test_a_browser_prints_the_html_on_one_page(make, tmp_path):
+    page, printed = tmp_path / "report.html", tmp_path / "printed.pdf"
+    page.write_bytes(render(make().summary(), "html"))
+    offline = ["--disable-background-networking", "--disable-component-update", "--no-first-run"]
+    offline += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}/profile"]
+    command = ["chromium", "--headless", "--no-sandbox", *offline, f"--print-to-pdf={printed}"]
+    subprocess.run([*command, page.as_uri()], capture_output=True, check=True, timeout=120)
+    (only,) = PdfReader(printed).pages
+    assert "Bronchodilator response" in only.extract_text()
 
 
 def test_a_character_with_no_font_still_gives_a_pdf(caplog):

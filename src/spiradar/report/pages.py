@@ -3,10 +3,14 @@
 import base64
 import json
 import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
-from functools import cache
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import jinja2
 import matplotlib
@@ -15,7 +19,7 @@ import typst
 from spiradar.clinical.summary import Summary
 from spiradar.report.sheet import Sheet, build_sheet
 
-_LINES_THAT_FIT = 34
+_LINES_THAT_FIT = 22
 """Of tables and lists, on a printed page that also holds the curves."""
 
 _log = logging.getLogger(__name__)
@@ -36,13 +40,13 @@ def html_report(summary: Summary) -> bytes:
 def pdf_report(summary: Summary) -> bytes:
     """PDF/A, for archives, wherever this machine has a font for every character."""
     source, inputs = _template("page.typ"), {"sheet": json.dumps(asdict(build_sheet(summary)))}
-    try:
-        return typst.compile(
-            source, None, font_paths=_fonts(), sys_inputs=inputs, pdf_standards=["a-2b"]
-        )
-    except typst.TypstError:
-        # PDF/A forbids the box that stands for a missing glyph; plain PDF allows it.
-        pdf = typst.compile(source, None, font_paths=_fonts(), sys_inputs=inputs)
+    with _fonts() as fonts:
+        compile_page = partial(typst.compile, source, None, font_paths=fonts, sys_inputs=inputs)
+        try:
+            return compile_page(pdf_standards=["a-2b"])
+        except typst.TypstError:
+            # PDF/A forbids the box that stands for a missing glyph; plain PDF allows it.
+            pdf = compile_page()
     _log.warning(
         "no font on this machine has every character of the subject's details, so the PDF shows "
         "boxes; install fonts for that script, such as Noto, or use the HTML report"
@@ -54,16 +58,22 @@ def _template(name: str) -> bytes:
     return files("spiradar.report").joinpath(name).read_bytes()
 
 
-@cache
-def _fonts() -> typst.Fonts:
-    """matplotlib's DejaVu Sans is on every machine; the system's fonts add the other scripts."""
-    return typst.Fonts(font_paths=[Path(matplotlib.get_data_path()) / "fonts" / "ttf"])
+@contextmanager
+def _fonts() -> Iterator[typst.Fonts]:
+    """matplotlib's DejaVu Sans is on every machine; the system's fonts add the other scripts.
+
+    It is set apart from matplotlib's Last Resort font, which would stand in for any letter.
+    """
+    with TemporaryDirectory() as folder:
+        for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+            shutil.copy(Path(matplotlib.get_data_path()) / "fonts" / "ttf" / name, folder)
+        yield typst.Fonts(font_paths=[folder])
 
 
 def _print_zoom(sheet: Sheet) -> float:
     """CSS cannot fit content to a page, so count its lines."""
     texts = [sheet.notes, *sheet.warnings, *(text for _, text in sheet.facts[:2])]
     lines = sum(len(table.rows) + 3 for table in sheet.tables) + len(sheet.rules)
-    lines += sum(1 + len(row[-1]) // 60 for row in sheet.blows)
+    lines += sum(1 + len(row[-1]) // 90 for row in sheet.blows)
     lines += len(sheet.warnings) + sum(len(text) // 50 for text in texts)
-    return round(min(1.0, 1 / (1 + (lines - _LINES_THAT_FIT) / 55)), 2)
+    return round(min(1.0, 1 / (1 + (lines - _LINES_THAT_FIT) / 58)), 2)
