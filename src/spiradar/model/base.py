@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from spiradar.model.estimate import Calibration
 
-Number = Annotated[float, Field(ge=-1e30, le=1e30)]
+Number = Annotated[float, Field(ge=-1e30, le=1e30, strict=True)]
 """Bounded, so that no sum of products in an estimate can overflow."""
 
 

@@ -50,7 +50,7 @@ class _Document(Stored):
     format: str
     version: int
     method: str
-    trained_on: str = Field(min_length=1, max_length=MAX_TRAINED_ON)
+    trained_on: str = Field(min_length=1, max_length=MAX_TRAINED_ON, pattern=r"^\P{Cc}*$")
     simulated: StrictBool
     parameters: dict[str, Any]
 
@@ -77,6 +77,16 @@ def load_model(path: Path | None = None) -> Model:
     return Model(
         document.method, document.trained_on, document.simulated, cast(Estimator, estimator)
     )
+
+
+def check_replaceable(path: Path) -> None:
+    """Only a model may be replaced by a model: a slip must not cost a table or a recording."""
+    if not path.exists() or (path.is_file() and not path.stat().st_size):
+        return
+    try:
+        read_versioned(path, FORMAT, VERSION, MAX_BYTES)
+    except InputError:
+        raise InputError(f"{path}: exists, and is not a model; give a new file's name") from None
 
 
 def save_model(model: Model, path: Path, *, overwrite: bool = False) -> None:

@@ -29,8 +29,10 @@ Effects = tuple[Number, Number, Number]
 INDEX_LIMITS = (0.05, 50.0)
 """In L or L/s. A line extrapolated far enough gives a negative volume."""
 
-USUAL_SLOPES = np.array([[0.08, 0.05, 0.05], [0.25, 0.3, 0.4], [1.9, 2.0, 1.7], [0.15, 0.1, 0.1]])
-"""`Effects` of sex, age, height and weight, rounded from the children of NHANES 2011-2012."""
+USUAL_SLOPES = np.array(
+    [[0.08, 0.05, 0.05], [0.23, 0.29, 0.38], [1.91, 1.98, 1.68], [0.16, 0.10, 0.09]]
+)
+"""`Effects` of sex, age, height and weight, fitted to ages 6 to 18 in NHANES 2011-2012."""
 SHRINKAGE = 0.5
 """The variance of a child about the line (0.14²) over that of a slope about the usual (0.2²)."""
 

@@ -1,0 +1,266 @@
+"""What a study found. `spiradar.study` computes it, and this package shows it.
+
+None always means unknown: too few subjects, or a method that does not give that output.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from spiradar.chest.location import Location
+from spiradar.maneuver.expiration import Expiration
+from spiradar.maneuver.indices import Indices
+from spiradar.maneuver.records import Maneuver
+from spiradar.model.estimate import Estimate
+from spiradar.subject import Phase
+
+ALL = "all"
+"""The group that holds every trial."""
+RESAMPLES = 2000
+MIN_SUBJECTS_FOR_INTERVAL = 5
+RESPONSE_PERCENT = 12.0
+"""The paper's rule: a responder's FEV1 rises by this much or more."""
+SCORED_SPAN_S = 7.0
+RECORDED = "recorded"
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A value and its 95% interval over subjects."""
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How a quantity is distributed."""
+
+    mean: Statistic
+    sd: float | None
+    median: float
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """One index against the spirometer's, over trials. An error is estimate minus reference.
+
+    The last two count paired blows, for a method that gives prediction intervals.
+    """
+
+    r: Statistic
+    mae: Statistic
+    rmse: Statistic
+    bias: Statistic
+    limits_of_agreement: tuple[float, float] | None
+    interval_coverage_percent: Statistic
+    interval_width: Statistic
+
+
+@dataclass(frozen=True)
+class Classification:
+    """The bronchodilator verdict against the spirometer's, over subjects with both phases."""
+
+    true_positives: int
+    false_negatives: int
+    false_positives: int
+    true_negatives: int
+    sensitivity_percent: Statistic
+    specificity_percent: Statistic
+    accuracy_percent: Statistic
+
+    @property
+    def subjects(self) -> int:
+        right = self.true_positives + self.true_negatives
+        return right + self.false_positives + self.false_negatives
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One method on one set of trials. `indices` is keyed by `INDEX_NAMES`.
+
+    The two clocks differ by an unknown offset in each trial, so time zero is judged by its scatter
+    about that offset, which needs two paired blows or more.
+    """
+
+    trials: int
+    curve_rmse_l: Spread | None
+    curve_r2: Spread | None
+    indices: Mapping[str, Agreement]
+    time_zero_scatter_s: Statistic
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """A blow that both devices saw. `blow` is its place among the trial's radar blows."""
+
+    blow: int
+    maneuver: Maneuver
+    reference: Expiration
+    indices: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Sitting:
+    """A row of the cohort table. `label` is its group, with the phase where the group has both.
+
+    `reference` holds the largest of each index among the spirometer's blows; it is None exactly
+    when there is a `problem`.
+    """
+
+    subject: str
+    group: str
+    phase: Phase
+    label: str
+    simulated: bool
+    reference: Indices | None
+    pairs: tuple[Pair, ...]
+    location: Location | None
+    notes: tuple[str, ...]
+    problem: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A method's answer for one trial, from a model that never saw its subject.
+
+    `blows` has an estimate for each radar blow, and `indices` the largest of each index among
+    them. The curve's figures are means over the paired blows.
+    """
+
+    indices: Indices
+    blows: tuple[Estimate, ...]
+    curve_rmse_l: float | None
+    curve_r2: float | None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(text for blow in self.blows for text in blow.warnings))
+
+
+@dataclass(frozen=True, eq=False)
+class MethodResult:
+    """`outcomes` has an entry for each sitting. `problem` says why a method could not be fitted.
+
+    `scores` is keyed by `ALL` and by label, and `bronchodilator` by `ALL` and by group.
+    """
+
+    outcomes: tuple[Outcome | None, ...]
+    scores: Mapping[str, Scores]
+    bronchodilator: Mapping[str, Classification]
+    problem: str | None = None
+
+    @property
+    def nominal_coverage_percent(self) -> float | None:
+        """What the method's prediction intervals are meant to cover, if it gives any."""
+        intervals = (blow.interval for each in self.outcomes if each for blow in each.blows)
+        return next((round(100 * each.coverage, 6) for each in intervals if each), None)
+
+
+@dataclass(frozen=True)
+class GroupSummary:
+    """The subjects of a group who have a usable trial, and all of its trials."""
+
+    subjects: int
+    male: int
+    trials_used: int
+    trials_failed: int
+    age_years: Spread | None
+    height_cm: Spread | None
+    weight_kg: Spread | None
+
+
+@dataclass(frozen=True)
+class Association:
+    """A feature against one of the spirometer's indices: Pearson's r, and the F of that line."""
+
+    r: Statistic
+    f_statistic: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Leave-one-subject-out results for every method, of which at least one is `scored`.
+
+    `rmse_ratios[method][index]` is the featured method's RMSE over that method's, and
+    `features[feature][index]` relates the paper's features to the spirometer.
+    """
+
+    sittings: tuple[Sitting, ...]
+    cohort: Mapping[str, GroupSummary]
+    methods: Mapping[str, MethodResult]
+    rmse_ratios: Mapping[str, Mapping[str, Statistic]]
+    features: Mapping[str, Mapping[str, Association]]
+
+    @property
+    def origin(self) -> str:
+        """Of the trials that were used; see `origin_of`."""
+        return origin_of([each.simulated for each in self.sittings if each.problem is None])
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any trial that was used is simulated."""
+        return self.origin != RECORDED
+
+    @property
+    def scored(self) -> dict[str, MethodResult]:
+        """The methods that could be fitted."""
+        return {name: result for name, result in self.methods.items() if result.scores}
+
+    @property
+    def featured(self) -> str:
+        """The method that the others are compared with."""
+        return next(iter(self.scored))
+
+    @property
+    def labels(self) -> list[str]:
+        """The keys of a method's `scores`: `ALL` last, and alone if there is only one label."""
+        labels = labels_of(self.sittings)
+        return [*labels, ALL] if len(labels) > 1 else [ALL]
+
+
+Setting = Literal["order", "gamma", "radar_fvc", "correction"]
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """A method with one setting changed. A switch has the value 0 or 1."""
+
+    setting: Setting
+    value: float
+    method: str
+    outcomes: tuple[Outcome | None, ...]
+    scores: Scores
+
+
+def origin_of(simulated: Sequence[bool]) -> str:
+    """The word for some trials' data, from whether each is simulated."""
+    return "simulated" if all(simulated) else "partly simulated" if any(simulated) else RECORDED
+
+
+def labels_of(sittings: tuple[Sitting, ...]) -> list[str]:
+    """The labels that have a usable trial: groups in the table's order, pre before post."""
+    groups = list(dict.fromkeys(each.group for each in sittings))
+    used = [each for each in sittings if each.problem is None]
+    used.sort(key=lambda each: (groups.index(each.group), each.phase == "post"))
+    return list(dict.fromkeys(each.label for each in used))
+
+
+def switched(variants: Sequence[Variant], setting: Setting) -> dict[str, list[Variant]]:
+    """For each method that has a switch, its variants with the switch off and on."""
+    found: dict[str, list[Variant]] = {}
+    for each in sorted(variants, key=lambda each: each.value):
+        if each.setting == setting:
+            found.setdefault(each.method, []).append(each)
+    return found
+
+
+def improvement_percent(
+    before: Statistic, after: Statistic, larger_is_better: bool = False
+) -> float | None:
+    """In percent of the size of `before`; negative for a change for the worse."""
+    if not before.value or after.value is None:
+        return None
+    change = 100 * (after.value - before.value) / abs(before.value)
+    return change if larger_is_better else -change

@@ -1,0 +1,173 @@
+"""Figures of single blows. A stated rule picks each example, so that none is picked to flatter."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spiradar.chest.location import ANGLES_DEG, REGION_ANGLE_DEG, REGION_RANGE_M, Location
+from spiradar.maneuver.expiration import Expiration
+from spiradar.maneuver.paper import paper_steps
+from spiradar.model.features import signal_of
+from spiradar.report.study.drawing import GRAY, legend_below, method_colors, panels
+from spiradar.report.study.findings import (
+    ALL,
+    Findings,
+    Outcome,
+    Pair,
+    Variant,
+    switched,
+)
+
+_FLOW_SPAN_S = 0.04
+_TIME = "Time from time zero (s)"
+
+
+def typical_row(findings: Findings, label: str = ALL) -> int:
+    """The trial of a group in which the featured method's curve RMSE is the median."""
+    outcomes = findings.scored[findings.featured].outcomes
+    ranked = sorted(
+        (outcome.curve_rmse_l or 0.0, row)
+        for row, outcome in enumerate(outcomes)
+        if outcome and label in (ALL, findings.sittings[row].label)
+    )
+    return ranked[len(ranked) // 2][1]
+
+
+def most_corrected_row(findings: Findings) -> int:
+    """The trial whose first paired blow the correction changes most, for its size."""
+
+    def change(row: int) -> float:
+        maneuver = findings.sittings[row].pairs[0].maneuver
+        before, after = (signal_of(maneuver, each).expiration for each in (False, True))
+        moved_mm = np.interp(after.times_s, before.times_s, before.values) - after.values
+        return float(np.abs(moved_mm).mean()) / max(after.total, 1e-9)
+
+    return max((row for row, each in enumerate(findings.sittings) if each.pairs), key=change)
+
+
+def localization(location: Location, pair: Pair) -> Figure:
+    """The range-angle map, with the cell that the blow was taken from."""
+    figure, ((axes,),) = panels(1, 1, 3.0, 4.4)
+    ranges_m, (near_m, far_m) = location.ranges_m, REGION_RANGE_M
+    half_m = float(ranges_m[-1] - ranges_m[0]) / max(len(ranges_m) - 1, 1) / 2
+    angles = (ANGLES_DEG[0] - 0.5, ANGLES_DEG[-1] + 0.5)
+    image = axes.imshow(
+        location.power,
+        cmap="Blues",
+        clim=(0, 1),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        extent=(*angles, ranges_m[0] - half_m, ranges_m[-1] + half_m),
+    )
+    figure.colorbar(image, label="Moving power, normalized")
+    axes.plot(
+        REGION_ANGLE_DEG * np.array([-1, 1, 1, -1, -1]),
+        [near_m, near_m, far_m, far_m, near_m],
+        "--",
+        color=GRAY,
+        lw=0.7,
+        label="Region of interest",
+    )
+    for cells, color, size, label in (
+        (location.candidates, "black", 3.5, "Candidates"),
+        ([pair.maneuver.cell], "#d55e00", 7, "Chosen"),
+    ):
+        places = [cell.angle_deg for cell in cells], [cell.range_m for cell in cells]
+        axes.plot(*places, "x", color=color, ms=size, mew=size / 4.5, label=label)
+    axes.set(xlabel="Angle (degrees)", ylabel="Range (m)", xlim=(-60, 60))
+    axes.set_ylim(near_m - 0.2, far_m + 0.2)
+    legend_below(figure)
+    return figure
+
+
+def preprocessing(pair: Pair) -> Figure:
+    """The steps of the paper's section III-A, on one blow."""
+    figure, ((spirometer, trace, cut),) = panels(1, 3, 2.6)
+    reference, steps = pair.reference, paper_steps(pair.maneuver)
+    spirometer.plot(reference.times_s, reference.values, color="black")
+    spirometer.plot(0, reference.at(0), "o", color="#d55e00", ms=3.5, label="Time zero")
+    spirometer.set(title="(a) Spirometer", ylabel="Volume (L)")
+    spirometer.set_xlim(left=-0.5)
+
+    times_s = steps.times_s - steps.time_zero_s
+    level_mm = np.interp(0, times_s, steps.smoothed_mm)
+    trace.axvline(steps.truncated.duration_s, color="#d55e00", ls=":", lw=0.9, label="End")
+    trace.plot(times_s, steps.raw_mm - level_mm, color="#56b4e9", lw=2.2, label="Unwrapped")
+    trace.plot(times_s, steps.smoothed_mm - level_mm, color="#332288", lw=0.8, label="Smoothed")
+    trace.plot(0, 0, "o", color="#d55e00", ms=3.5, label="Time zero")
+    trace.set(title="(b) Radar", ylabel="Displacement (mm)")
+
+    _before_and_after(cut, steps.truncated, steps.corrected)
+    cut.set(title="(c) Radar, truncated and corrected", ylabel="Displacement (mm)")
+    for axes in (spirometer, trace, cut):
+        axes.set_xlabel(_TIME)
+    legend_below(figure)
+    return figure
+
+
+def examples(findings: Findings, rows: Sequence[int]) -> Figure:
+    """Volume-time above flow-volume, for the first paired blow of each trial."""
+    figure, grid = panels(2, len(rows), 4.6, min(7.2, 1.5 + 2.4 * len(rows)))
+    for row, (volume, flow) in zip(rows, grid.T, strict=True):
+        sitting = findings.sittings[row]
+        outcomes = {name: result.outcomes[row] for name, result in findings.scored.items()}
+        for curve, look in _curves(findings, sitting.pairs[0], outcomes):
+            volume.plot(curve.times_s, curve.values, **look)
+            flow.plot(curve.values, _flow(curve), **look)
+        volume.set(title=f"{sitting.label}, {sitting.subject}", xlabel=_TIME, ylabel="Volume (L)")
+        volume.set_xlim(left=-0.5)
+        flow.set(xlabel="Volume (L)", ylabel="Flow (L/s)")
+        for axes in (volume, flow):
+            axes.set_ylim(bottom=0)
+            axes.grid()
+    legend_below(figure)
+    return figure
+
+
+def correction_example(findings: Findings, variants: Sequence[Variant], row: int) -> Figure:
+    """One blow's signal, and each method's curve from it, uncorrected and corrected."""
+    figure, ((signal, off, on),) = panels(1, 3, 2.6)
+    pair = findings.sittings[row].pairs[0]
+    steps = paper_steps(pair.maneuver)
+    _before_and_after(signal, steps.truncated, steps.corrected)
+    signal.set(title="(a) Radar", xlabel=_TIME, ylabel="Displacement (mm)")
+    off.sharey(on)
+    both = switched(variants, "correction")
+    for at, (axes, title) in enumerate(((off, "(b) Correction off"), (on, "(c) Correction on"))):
+        outcomes = {name: each[at].outcomes[row] for name, each in both.items()}
+        for curve, look in _curves(findings, pair, outcomes):
+            axes.plot(curve.times_s, curve.values, **look)
+        axes.set(title=title, xlabel=_TIME, ylabel="Volume (L)")
+        axes.set_xlim(left=-0.5)
+    legend_below(figure)
+    return figure
+
+
+def _before_and_after(axes: Axes, before: Expiration, after: Expiration) -> None:
+    axes.plot(before.times_s, before.values, color="#aaaaaa", lw=2.2, label="Truncated")
+    axes.plot(after.times_s, after.values, "--", color="black", lw=0.9, label="Corrected")
+
+
+def _curves(
+    findings: Findings, pair: Pair, outcomes: Mapping[str, Outcome | None]
+) -> list[tuple[Expiration, dict[str, object]]]:
+    colors = method_colors(findings.methods)
+    curves: list[tuple[Expiration, dict[str, object]]] = [
+        (pair.reference, {"color": "black", "lw": 1.8, "label": "Spirometer"})
+    ]
+    for name, outcome in outcomes.items():
+        if outcome and (curve := outcome.blows[pair.blow].curve):
+            layer = 3 if name == findings.featured else 2
+            curves.append((curve, {"color": colors.get(name), "label": name, "zorder": layer}))
+    return curves
+
+
+def _flow(curve: Expiration) -> list[float]:
+    """Over a span that hides the spirometer's noise and keeps the peak."""
+    times_s = curve.times_s
+    edges_s = np.clip(times_s + np.array([[-0.5], [0.5]]) * _FLOW_SPAN_S, times_s[0], times_s[-1])
+    rises = np.diff(np.interp(edges_s, times_s, curve.values), axis=0)
+    return (rises / np.diff(edges_s, axis=0))[0].tolist()

@@ -1,0 +1,60 @@
+"""Leave-one-subject-out: each trial's estimate, from a model that never saw its subject."""
+
+from collections.abc import Iterable, Sequence
+from statistics import fmean
+
+import numpy as np
+
+from spiradar.errors import InputError
+from spiradar.maneuver.expiration import RATE_HZ, Expiration
+from spiradar.maneuver.indices import Indices
+from spiradar.model.estimate import Estimator
+from spiradar.model.methods import Learner
+from spiradar.report.study.findings import SCORED_SPAN_S, Outcome
+from spiradar.study.training import UsableTrial, examples_of, usable_trials
+from spiradar.study.trial import Trial
+
+
+def cross_validate(trials: Sequence[Trial], learner: Learner) -> tuple[Outcome | None, ...]:
+    """An outcome for each trial, or None for one that is not usable."""
+    usable = usable_trials(trials)
+    if len({each.subject.id for each in usable}) < 2:
+        raise InputError("only one subject has a usable trial; leaving one out needs two or more")
+    estimators = learner.fit_folds(examples_of(trials))
+    outcomes = {each.row: _outcome(each, estimators[each.subject.id]) for each in usable}
+    return tuple(outcomes.get(row) for row in range(len(trials)))
+
+
+def best_of(blows: Iterable[Indices]) -> Indices:
+    """By ATS/ERS: the largest FVC, FEV1 and PEF, each from any blow, and the ratio of those."""
+    fvc_l, fev1_l, pef_l_s = map(
+        max, zip(*((blow.fvc_l, blow.fev1_l, blow.pef_l_s) for blow in blows), strict=True)
+    )
+    return Indices(fvc_l, fev1_l, 100 * fev1_l / fvc_l if fvc_l > 0 else 0.0, pef_l_s)
+
+
+def curve_fit(estimate: Expiration, reference: Expiration) -> tuple[float, float]:
+    """RMSE (L) and R², over the reference's span from time zero.
+
+    An estimate that ends early holds its last value.
+    """
+    truth_l = reference.from_time_zero()[: round(SCORED_SPAN_S * RATE_HZ) + 1]
+    times_s = np.arange(len(truth_l)) / RATE_HZ
+    errors_l = np.interp(times_s, estimate.times_s, estimate.values) - truth_l
+    mean_square = float(errors_l @ errors_l) / len(errors_l)
+    return mean_square**0.5, 1 - mean_square / max(float(truth_l.var()), 1e-12)
+
+
+def _outcome(usable: UsableTrial, estimator: Estimator) -> Outcome:
+    trial = usable.trial
+    blows = tuple(
+        estimator.estimate(maneuver, usable.subject, usable.earlier(blow))
+        for blow, maneuver in enumerate(trial.maneuvers)
+    )
+    fits = [
+        curve_fit(curve, trial.references[reference])
+        for blow, reference in trial.pairs
+        if (curve := blows[blow].curve) is not None
+    ]
+    rmse_l, r2 = map(fmean, zip(*fits, strict=True)) if fits else (None, None)
+    return Outcome(best_of(blow.indices for blow in blows), blows, rmse_l, r2)

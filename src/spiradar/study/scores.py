@@ -1,0 +1,155 @@
+"""How well a method's outcomes agree with the spirometer (paper, section IV-E)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spiradar.arrays import Floats
+from spiradar.maneuver.indices import INDEX_NAMES
+from spiradar.report.study.findings import (
+    RESPONSE_PERCENT,
+    Agreement,
+    Classification,
+    Outcome,
+    Scores,
+    Sitting,
+    Spread,
+    Statistic,
+)
+from spiradar.study.bootstrap import Bootstrap
+
+SAME_CLOCK_S = 2.0
+"""Offsets further apart than this come from a reference that keeps no clock between blows."""
+Z_95_PERCENT = 1.96
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A trial that has both a reference and an estimate."""
+
+    sitting: Sitting
+    outcome: Outcome
+
+
+def cases_of(sittings: Sequence[Sitting], outcomes: Sequence[Outcome | None]) -> list[Case]:
+    """The trials that can be scored."""
+    rows = zip(sittings, outcomes, strict=True)
+    return [Case(sitting, outcome) for sitting, outcome in rows if outcome]
+
+
+def score(cases: Sequence[Case]) -> Scores:
+    """For one trial or more."""
+    bootstrap = _over(cases)
+    return Scores(
+        len(cases),
+        _spread(bootstrap, [case.outcome.curve_rmse_l for case in cases]),
+        _spread(bootstrap, [case.outcome.curve_r2 for case in cases]),
+        {name: _agreement(cases, name, bootstrap) for name in INDEX_NAMES},
+        _time_zero_scatter(cases),
+    )
+
+
+def rmse_ratio(cases: Sequence[Case], others: Sequence[Case], name: str) -> Statistic:
+    """One method's RMSE over another's on the same trials, in the same resamples."""
+    bootstrap = _over(cases)
+    squares = (np.subtract(*_values(each, name)) ** 2 for each in (cases, others))
+    return bootstrap.statistic(np.sqrt(bootstrap.ratios(*squares)))
+
+
+def classify(cases: Sequence[Case]) -> Classification | None:
+    """The bronchodilator verdicts, or None if no subject has both phases."""
+    estimates_l, references_l = _values(cases, "fev1_l")
+    best_l: dict[tuple[str, str], Floats] = {}
+    for case, fev1_l in zip(cases, np.column_stack([references_l, estimates_l]), strict=True):
+        key = case.sitting.subject, case.sitting.phase
+        best_l[key] = np.maximum(best_l.get(key, fev1_l), fev1_l)
+    subjects = [name for name, phase in best_l if phase == "post" and (name, "pre") in best_l]
+    if not subjects:
+        return None
+    pre_l, post_l = (np.array([best_l[name, at] for name in subjects]) for at in ("pre", "post"))
+    # Rounding keeps a change of exactly 12% on the side that the rule puts it.
+    percent = np.round(100 * (post_l - pre_l) / np.maximum(pre_l, 1e-9), 9)
+    true, called = (percent >= RESPONSE_PERCENT).T
+    bootstrap = Bootstrap(subjects)
+    return Classification(
+        true_positives=int(np.sum(true & called)),
+        false_negatives=int(np.sum(true & ~called)),
+        false_positives=int(np.sum(~true & called)),
+        true_negatives=int(np.sum(~true & ~called)),
+        sensitivity_percent=bootstrap.percent(called, true),
+        specificity_percent=bootstrap.percent(~called, ~true),
+        accuracy_percent=bootstrap.percent(called == true, np.ones_like(true)),
+    )
+
+
+def _over(cases: Sequence[Case]) -> Bootstrap:
+    return Bootstrap([case.sitting.subject for case in cases])
+
+
+def _values(cases: Sequence[Case], name: str) -> tuple[Floats, Floats]:
+    """The estimates of an index, and the references."""
+    return (
+        np.array([getattr(case.outcome.indices, name) for case in cases]),
+        np.array([getattr(case.sitting.reference, name) for case in cases]),
+    )
+
+
+def _spread(bootstrap: Bootstrap, values: list[float | None]) -> Spread | None:
+    return None if None in values else bootstrap.spread(np.array(values))
+
+
+def _agreement(cases: Sequence[Case], name: str, bootstrap: Bootstrap) -> Agreement:
+    estimates, references = _values(cases, name)
+    errors = estimates - references
+    limits = None
+    if len(errors) > 2:
+        reach = Z_95_PERCENT * errors.std(ddof=1)
+        limits = float(errors.mean() - reach), float(errors.mean() + reach)
+    return Agreement(
+        bootstrap.correlation(estimates, references),
+        bootstrap.statistic(bootstrap.means(np.abs(errors))),
+        bootstrap.statistic(np.sqrt(bootstrap.means(errors**2))),
+        bootstrap.statistic(bootstrap.means(errors)),
+        limits,
+        *_coverage_and_width(cases, name),
+    )
+
+
+def _coverage_and_width(cases: Sequence[Case], name: str) -> tuple[Statistic, Statistic]:
+    subjects, rows = [], []
+    for case in cases:
+        for pair in case.sitting.pairs:
+            if interval := case.outcome.blows[pair.blow].interval:
+                subjects.append(case.sitting.subject)
+                rows.append(
+                    [getattr(at, name) for at in (interval.low, pair.indices, interval.high)]
+                )
+    if not rows:
+        return Statistic(), Statistic()
+    bootstrap = Bootstrap(subjects)
+    low, truth, high = np.array(rows).T
+    inside = (low <= truth) & (truth <= high)
+    return (
+        bootstrap.percent(inside, np.ones_like(inside)),
+        bootstrap.statistic(bootstrap.means(high - low)),
+    )
+
+
+def _time_zero_scatter(cases: Sequence[Case]) -> Statistic:
+    """The pooled standard deviation, within trials, of one time zero less the other."""
+    subjects, squares, freedoms = [], [], []
+    for case in cases:
+        offsets_s = [
+            case.outcome.blows[pair.blow].time_zero_s - pair.reference.time_zero_s
+            for pair in case.sitting.pairs
+        ]
+        if len(offsets_s) > 1 and max(offsets_s) - min(offsets_s) < SAME_CLOCK_S:
+            mean_s = sum(offsets_s) / len(offsets_s)
+            subjects.append(case.sitting.subject)
+            squares.append(sum((offset_s - mean_s) ** 2 for offset_s in offsets_s))
+            freedoms.append(len(offsets_s) - 1)
+    if not subjects:
+        return Statistic()
+    bootstrap = Bootstrap(subjects)
+    return bootstrap.statistic(np.sqrt(bootstrap.ratios(np.array(squares), np.array(freedoms))))

@@ -1,0 +1,92 @@
+"""From trials to what a method learns from, and to a model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from spiradar.errors import InputError
+from spiradar.maneuver.records import Maneuver
+from spiradar.model.estimate import Example
+from spiradar.model.file import Model
+from spiradar.model.methods import DEFAULT_METHOD, fit
+from spiradar.report.study.findings import origin_of
+from spiradar.study.trial import Trial
+from spiradar.subject import Subject
+
+MAX_SOURCE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class UsableTrial:
+    """A trial at `row` of the table, with the radar's blows from its subject's earlier trials."""
+
+    row: int
+    trial: Trial
+    subject: Subject
+    before: tuple[Maneuver, ...]
+
+    def earlier(self, blow: int) -> tuple[Maneuver, ...]:
+        """The subject's radar blows before this one of the trial."""
+        return self.before + self.trial.maneuvers[:blow]
+
+
+def usable_trials(trials: Sequence[Trial]) -> list[UsableTrial]:
+    """By subject, and pre before post, whatever the order of the rows.
+
+    A failed trial's radar blows still count as earlier ones: otherwise a reference, by failing to
+    pair, could change its own subject's later estimates.
+    """
+    usable = []
+    seen: dict[str, tuple[Maneuver, ...]] = {}
+    for row, trial in sorted(
+        enumerate(trials), key=lambda each: (each[1].subject_id, each[1].phase == "post")
+    ):
+        before = seen.get(trial.subject_id, ())
+        if trial.problem is None and trial.subject is not None and trial.pairs:
+            subject = replace(trial.subject, id=trial.subject_id)
+            usable.append(UsableTrial(row, trial, subject, before))
+        seen[trial.subject_id] = before + trial.maneuvers
+    if not usable:
+        raise InputError(
+            f"no usable trial among {len(trials)}; mend the problems that the warnings name"
+        )
+    return usable
+
+
+def examples_of(trials: Sequence[Trial]) -> list[Example]:
+    """Every paired blow of the usable trials."""
+    return [
+        Example(
+            each.subject,
+            each.trial.phase,
+            each.trial.maneuvers[blow],
+            each.trial.references[reference],
+            each.earlier(blow),
+        )
+        for each in usable_trials(trials)
+        for blow, reference in each.trial.pairs
+    ]
+
+
+def checked_source(text: str) -> str:
+    """A cohort's description as one printable line that fits in a model file."""
+    line = " ".join("".join(each if each.isprintable() else " " for each in text).split())
+    if len(line) > MAX_SOURCE:
+        raise InputError(f"the cohort's description is over {MAX_SOURCE} characters; shorten it")
+    return line
+
+
+def train_model(trials: Sequence[Trial], method: str = DEFAULT_METHOD, source: str = "") -> Model:
+    """Fit a method to every usable trial. `source` describes the cohort, for `trained_on`."""
+    used = [each.trial for each in usable_trials(trials)]
+    examples = examples_of(trials)
+    simulated = [trial.simulated for trial in used]
+    kind = origin_of(simulated)
+    counts = (
+        (len({trial.subject_id for trial in used}), "subject"),
+        (len(used), "trial"),
+        (len(examples), "blow"),
+    )
+    size = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
+    source = checked_source(source)
+    trained_on = f"{kind} data from {source} ({size})" if source else f"{kind} data ({size})"
+    return Model(method, trained_on, any(simulated), fit(method, examples))
