@@ -1,7 +1,7 @@
 """Radar configurations: reading any of TI's three forms, finding one, and writing a .cfg."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import reduce
 from operator import or_
@@ -11,12 +11,13 @@ from spiradar.errors import InputError
 from spiradar.files import MEGABYTE, read_text
 from spiradar.radar import studio
 from spiradar.radar.commands import Command, in_force, last, parse_commands, profile_of
-from spiradar.radar.layout import SampleLayout
+from spiradar.radar.layout import Lanes, SampleLayout
 from spiradar.radar.profile import RadarProfile
 
 MAX_CONFIG_BYTES = 4 * MEGABYTE
 SIMULATED_MARK = "% Simulated by SpiRadar"
 
+_LAYOUT_COMMENT = re.compile(r"^[ \t]*%[ \t]*SpiRadar layout:[ \t]*(\S+)", re.I | re.M)
 _ENDINGS = (".cfg", ".mmwave.json", "_logfile.txt")
 
 
@@ -33,6 +34,7 @@ class RadarConfig:
     frame_limit: int | None = None
     q_first: bool | None = None
     interleaved: bool | None = None
+    lanes: Lanes | None = None
     chirp_headers: bool = False
     simulated: bool = False
     commands: tuple[Command, ...] = ()
@@ -54,11 +56,17 @@ def parse_config(text: str, path: Path) -> RadarConfig:
         if not commands:
             commands = typed = in_force(parse_commands(text, path))
     profile = profile_of(commands, path)
-    frame, buffer = last(commands, "frameCfg"), last(commands, "adcbufCfg")
+    frame = last(commands, "frameCfg")
+    buffer = last(commands, "testFmkCfg") or last(commands, "adcbufCfg")
+    stated = _LAYOUT_COMMENT.search(text)
+    try:
+        layout = SampleLayout.named(stated[1].lower()) if stated else None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     # From SDK 2 on, adcbufCfg begins with a subframe number.
     swap = 2 if buffer and len(buffer.arguments) > 4 else 1
     stream, test = last(commands, "lvdsStreamCfg"), last(commands, "setProfileCfg")
-    return RadarConfig(
+    config = RadarConfig(
         source=str(path),
         profile=profile,
         frame_limit=(frame and frame.whole(3, "number of frames", 0, 2**32)) or None,
@@ -69,6 +77,16 @@ def parse_config(text: str, path: Path) -> RadarConfig:
         simulated=text.lstrip().startswith(SIMULATED_MARK),
         commands=tuple(typed),
     )
+    if not layout:
+        return config
+    return replace(
+        config, q_first=layout.q_first, interleaved=layout.interleaved, lanes=layout.lanes
+    )
+
+
+def default_config() -> RadarConfig:
+    """The default profile, for the IWR1443."""
+    return parse_config(config_text(RadarProfile()), Path("the default profile"))
 
 
 def is_config_name(path: Path) -> bool:
@@ -127,7 +145,7 @@ def config_text(profile: RadarProfile, layout: SampleLayout | None = None) -> st
     """A .cfg that reads back as this profile.
 
     Without a layout it is in the dialect of the IWR1443's LVDS firmware. With one it is in that
-    of the SDK's demo, which can state the I/Q order.
+    of the SDK's demo, and a comment names the layout.
     """
     p = profile
     lines = [
@@ -138,6 +156,7 @@ def config_text(profile: RadarProfile, layout: SampleLayout | None = None) -> st
     ]
     if layout:
         apart = not layout.interleaved
+        lines.insert(0, f"% SpiRadar layout: {layout.name}")
         lines.append(f"adcbufCfg -1 {not p.complex_samples:d} {layout.q_first:d} {apart:d} 1")
     times = (p.start_frequency_ghz, p.idle_time_us, p.adc_start_time_us, p.ramp_end_time_us)
     lines += [
@@ -151,7 +170,10 @@ def config_text(profile: RadarProfile, layout: SampleLayout | None = None) -> st
     if layout:
         lines.append("lvdsStreamCfg -1 0 1 0")
     else:
-        lines += ["testFmkCfg 0 0 0 1", "setProfileCfg disable ADC disable"]
+        lines += [
+            f"testFmkCfg {not p.complex_samples:d} 0 0 1",
+            "setProfileCfg disable ADC disable",
+        ]
     return "\n".join([*lines, "sensorStart", ""])
 
 

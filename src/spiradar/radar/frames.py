@@ -59,7 +59,7 @@ def combine_chirps(block: FrameBlock, profile: RadarProfile) -> tuple[Complexes,
         groups = [np.equal(profile.chirp_tx_masks, mask) for mask in profile.transmitter_masks]
         sums = np.stack([sums[:, group].sum(axis=1) for group in groups], axis=1)
         counts = np.stack([counts[:, group].sum(axis=1) for group in groups], axis=1)
-    return block.layout.decode(_means(sums, counts), profile), counts.all(axis=1)
+    return block.layout.decode(_means(sums, counts), profile), counts.min(axis=1) > 0
 
 
 def combine_block(block: FrameBlock, profile: RadarProfile) -> FrameBlock:
@@ -80,7 +80,9 @@ def _sum_loops(block: FrameBlock, profile: RadarProfile) -> tuple[Integers, Inte
     loop = len(profile.chirp_tx_masks)
     words = block.words.reshape(frames, chirps // loop, loop, width)
     # Summing before decoding touches each raw word once.
-    sums = words.sum(axis=1, dtype=np.int32)
+    peak = max(int(words.max(initial=0)), -int(words.min(initial=0)))
+    # Widening each word costs more than looking whether the sums need it.
+    sums = words.sum(axis=1, dtype=np.int16 if peak * words.shape[1] < 2**15 else np.int32)
     if block.chirp_ok is None:
         return sums, np.full((frames, loop), chirps // loop)
     good = block.chirp_ok.reshape(words.shape[:3])

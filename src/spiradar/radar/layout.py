@@ -47,6 +47,12 @@ class SampleLayout:
         channels = 4 if self.interleaved else profile.receivers
         return channels * profile.samples_per_chirp * (2 if profile.complex_samples else 1)
 
+    def fits(self, profile: RadarProfile, words: int) -> bool:
+        """Whether it can hold the profile's chirps, and in this many words."""
+        paired = self.lanes == "two-lane" and profile.complex_samples
+        odd = profile.receivers * profile.samples_per_chirp % 2
+        return words == self.words_per_chirp(profile) and not (paired and odd)
+
     def decode(self, words: NDArray[Any], profile: RadarProfile) -> Complexes:
         """Words, or sums of words, (..., words) to samples (..., receivers, samples)."""
         parts = np.take(words, _word_positions(self, profile), axis=-1).astype(
