@@ -28,7 +28,8 @@ install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc
 # The programs run under the Python that built the package, which may be a virtual environment's.
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 function(install_program name module destination)
-  configure_file(cmake/program.in programs/${name} @ONLY)
+  configure_file(cmake/program.in programs/${name} @ONLY FILE_PERMISSIONS
+    OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
   install(PROGRAMS ${PROJECT_BINARY_DIR}/programs/${name} DESTINATION ${destination})
 endfunction()
 

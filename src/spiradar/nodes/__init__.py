@@ -1,1 +1,4 @@
-"""Thin rclpy wrappers around the stages: the only package that imports ROS."""
+"""The ROS 2 nodes: thin wrappers around the stages, and the graph that joins them.
+
+`parameters`, `graph`, `supervisor`, `sources` and `desk` import no ROS.
+"""

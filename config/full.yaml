@@ -1,0 +1,89 @@
+# Every parameter, at its default. Each is also a launch argument: speed:=2.0.
+# To change several, copy what you need into a file of your own and give params_file:=FILE.
+# Relative paths start at the folder that you launch from.
+
+/**/radar_driver:
+  ros__parameters:
+    # sim, file (a raw capture), bag, or dca1000 (live hardware).
+    source: sim
+    # A .cfg, a .mmwave.json or mmWave Studio's LogFile.txt. Empty is the default profile or, for
+    # a capture, the configuration beside it. A bag holds its own.
+    radar_config: ""
+    # Such as four-lane-iq or two-lane-qi. Empty detects it.
+    layout: ""
+    # Average each frame's loops before publishing: a tenth of the data at the default profile.
+    combine_chirps: false
+    # The frame of chest/points: x ahead, y toward the first receiver's side, z up.
+    frame_id: radar
+    # False leaves the node unconfigured, for a lifecycle manager.
+    autostart: true
+    # For sim, file and bag: times real time, 0 to 1000. 0 is as fast as the stages go.
+    speed: 1.0
+    # A replay waits for these stages, so that none loses a frame. A live stream waits only to
+    # begin, and for 15 s at most. "none" waits for nothing.
+    wait_for: localizer,displacement,spirometry,recorder
+
+    # ---- source: file or bag
+    # A capture, or a bag's folder or file.
+    recording: ""
+    # Which of a bag's streams, counting from 1. 0 plays them all in order.
+    stream: 0
+    # Start again at the end, as a new stream.
+    loop: false
+    # End the graph when every stage has finished the recording.
+    exit_at_end: false
+    # Who was recorded: F or M, years, cm, kg. Give all four or none. They replace a bag's subject.
+    sex: ""
+    age: 0.0
+    height: 0.0
+    weight: 0.0
+    subject_id: ""
+
+    # ---- source: sim
+    # The same seed is the same child.
+    seed: 1
+    asthma: false
+    # The child comes enrolled, and blows this often unasked. With 0, nobody is enrolled.
+    # Either way the child blows when spirometry/measure prompts it.
+    blows: 3
+
+    # ---- source: dca1000
+    # The radar's configuration UART.
+    serial_port: /dev/ttyACM0
+    # The card, and this host's interface to it. These are TI's factory settings.
+    card_address: 192.168.33.180
+    host_address: 192.168.33.30
+    control_port: 4096
+    data_port: 4098
+    # The card's pause between packets, 5 to 500. Shorter carries more, and needs a quicker host.
+    packet_delay_us: 25.0
+    # After this many failed reconnections in a row, the node becomes inactive.
+    retries: 5
+
+/**/spirometry:
+  ros__parameters:
+    # A file from `spiradar train`. Empty is the shipped model, which was trained on simulation.
+    model: ""
+    # A file from `spiradar calibrate`. It applies to the subject whose id it holds, and no other.
+    calibration: ""
+    # gli-global-2022 or gli-2012.
+    equations: gli-global-2022
+    # Empty is ~/.local/share/spiradar/sessions. A namespace adds a folder of its name.
+    sessions: ""
+    # A restarted node resumes the open session if it was in use within this time, else ends it.
+    resume_within_s: 3600.0
+
+/**/recorder:
+  ros__parameters:
+    # Record from the start, as a new bag in this folder. Empty waits for recorder/set_recording,
+    # which then records in ~/.local/share/spiradar/bags. A namespace adds a folder of its name.
+    record: ""
+
+/**/console:
+  ros__parameters:
+    # The page holds patient data. Any address but loopback needs a token.
+    console_address: 127.0.0.1
+    console_port: 8080
+    console_token: ""
+    # Open the page in a browser at start.
+    console_open: false

@@ -1,0 +1,7 @@
+"""Runs recording:=PATH, a capture or a bag, through the graph, and exits at its end."""
+
+from spiradar.nodes.launching import describe
+
+
+def generate_launch_description():
+    return describe(replay=True)

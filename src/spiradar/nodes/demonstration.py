@@ -1,0 +1,97 @@
+"""The demo, through the node graph or in one process. Both give the same blows."""
+
+import time
+from contextlib import closing
+from pathlib import Path
+
+from spiradar.clinical.examination import Examination
+from spiradar.clinical.store import Store
+from spiradar.errors import SpiRadarError
+from spiradar.nodes import graph
+from spiradar.nodes.parameters import defaults, station_folder
+from spiradar.nodes.supervisor import Supervisor, stop_requests
+from spiradar.report.text import blow_text, summary_text
+
+BLOWS = 3
+NAMESPACE = "/demo"
+"""Its simulated frames must never reach a real station's nodes."""
+
+_LONGEST_S = 60.0 * BLOWS
+
+
+class _Over(Exception):
+    def __init__(self, status: int) -> None:
+        self.status = status
+
+
+def through_graph(seed: int, asthma: bool, sessions: str, headless: bool) -> int:
+    """Returns the exit status."""
+    from spiradar.nodes import topics
+    from spiradar.nodes.client import Client
+
+    arguments = {"seed": seed, "asthma": asthma, "blows": BLOWS, "sessions": sessions}
+    arguments |= {"source": "sim", "resume_within_s": 0, "speed": 0 if headless else 1}
+    arguments |= {"namespace": NAMESPACE, "console": not headless, "console_open": True}
+    nodes = graph.plan(arguments)
+    store = Store(station_folder(sessions, "sessions", NAMESPACE))
+    _say(f"Through the ROS 2 node graph, in {NAMESPACE}: {', '.join(node.name for node in nodes)}.")
+    _say(f"A simulated child does {BLOWS} blows.\n")
+
+    with stop_requests() as stop, Supervisor(nodes, "warn") as supervisor:
+
+        def tend() -> None:
+            if (status := supervisor.tend()) is not None or stop.is_set():
+                raise _Over(status or 0)
+
+        try:
+            with closing(Client(NAMESPACE, [topics.RESULT], tend=tend)) as client:
+                results = client.seen[topics.RESULT]
+                for _ in range(BLOWS):
+                    client.until(lambda: results, "a blow", _LONGEST_S)
+                    result = results.popleft()
+                    _say(blow_text(store.load(result.session_id).blows[result.number - 1]), "")
+                ended = client.call("spirometry/end_session")
+            if ended.success:
+                if not ended.summary.report_path:
+                    raise SpiRadarError(ended.message)
+                _conclude(store.load(ended.summary.session_id), Path(ended.summary.report_path))
+            if not headless:
+                _say("\nThe console stays open, to try other children. Ctrl-C ends it.")
+            while not headless:
+                tend()
+                time.sleep(0.1)
+        except _Over as over:
+            return over.status
+    return 0
+
+
+def in_one_process(seed: int, asthma: bool, sessions: str) -> None:
+    from spiradar.maneuver.records import Maneuver, Trace
+    from spiradar.model.file import load_model
+    from spiradar.nodes.sources import simulated_stream
+    from spiradar.pipeline import Pipeline
+    from spiradar.report.export import save_reports
+
+    _say("In one process, as ROS 2 is not present; `./run demo` in a checkout has the node graph.")
+    _say(f"A simulated child does {BLOWS} blows.\n")
+    choice = {"seed": seed, "asthma": asthma, "blows": BLOWS}
+    stream, model = simulated_stream(defaults("radar_driver") | choice), load_model()
+    subject = stream.enrollments[0].subject
+    assert subject
+    store = Store(station_folder(sessions, "sessions", NAMESPACE))
+    session = store.start(subject, simulated=True)
+    for found in Pipeline(stream.source):
+        if isinstance(found, Maneuver):
+            _say(blow_text(session.measure(found, "pre", model)), "")
+        if len(session.blows) == BLOWS or (isinstance(found, Trace) and found.start_s > _LONGEST_S):
+            break
+    session.end()
+    _conclude(session, save_reports(session.summary(), store.root / session.id)["pdf"])
+
+
+def _conclude(session: Examination, report: Path) -> None:
+    _say(summary_text(session.summary()), "", f"Report: {report}")
+
+
+def _say(*lines: str) -> None:
+    print(*lines, sep="\n", flush=True)

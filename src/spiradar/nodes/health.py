@@ -1,0 +1,84 @@
+"""The driver's state as a diagnostic status."""
+
+import time
+from dataclasses import asdict
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from spiradar.nodes.sender import Sender
+
+_LEVELS = {
+    "ok": DiagnosticStatus.OK,
+    "warn": DiagnosticStatus.WARN,
+    "error": DiagnosticStatus.ERROR,
+}
+_DROP_SHOWN_S = 10.0
+
+
+class Health:
+    """Rates are over the time since the last call of `status`."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._last = time.monotonic(), 0, 0
+        self._dropped = 0, -_DROP_SHOWN_S
+
+    def status(self, sender: Sender | None, failure: str) -> Any:
+        if sender and sender.stream:
+            values = self._of_stream(sender)
+        else:
+            values = {"level": "warn", "state": "idle", "message": "The driver is not active."}
+        if failure:
+            values |= {"level": "error", "state": "failed", "message": failure}
+        level, message = values.pop("level"), values.pop("message")
+        return DiagnosticStatus(
+            level=_LEVELS[level],
+            name=self._name,
+            message=message or values["state"],
+            hardware_id=values.get("source", ""),
+            values=[KeyValue(key=key, value=_text(value)) for key, value in values.items()],
+        )
+
+    def _of_stream(self, sender: Sender) -> dict[str, Any]:
+        assert sender.stream
+        source = sender.stream.source
+        now_s, sent, lost = now = time.monotonic(), sender.frames_sent, sender.frames_lost
+        (then_s, sent_before, lost_before), self._last = self._last, now
+        new_sent, new_lost = max(0, sent - sent_before), max(0, lost - lost_before)
+        values: dict[str, Any] = {
+            "level": "ok",
+            "message": "",
+            "state": "streaming",
+            "source": sender.stream.kind,
+            "frames": sent,
+            "lost_frames": lost,
+            "frame_rate_hz": new_sent / (now_s - then_s),
+            "expected_frame_rate_hz": source.profile.frame_rate_hz,
+            "loss_fraction": new_lost / max(1, new_sent + new_lost),
+        }
+        if hasattr(source, "status"):
+            values |= asdict(source.status())
+        elif not sent:
+            values |= {"level": "warn", "state": "starting"}
+        stages = dict(sender.stages)
+        for name, stage in stages.items():
+            values |= {f"{name}_dropped": stage.dropped, f"{name}_refused": stage.refused}
+        dropped = sum(stage.dropped for stage in stages.values())
+        self._dropped = dropped, now_s if dropped > self._dropped[0] else self._dropped[1]
+
+        if sender.finished:
+            values |= {"level": "warn", "state": "ended", "message": "The stream has ended."}
+        elif sender.waiting_for:
+            message = f"Waiting for {', '.join(sender.waiting_for)}."
+            values |= {"level": "warn", "state": "waiting", "message": message}
+        elif values["level"] == "ok" and now_s - self._dropped[1] < _DROP_SHOWN_S:
+            message = "A stage lost frames: the host or the link is too slow."
+            values |= {"level": "warn", "message": message}
+        return values
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

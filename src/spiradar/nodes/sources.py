@@ -1,0 +1,111 @@
+"""The driver's parameters to the streams that it sends."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from spiradar.errors import InputError
+from spiradar.radar.config import read_config
+from spiradar.radar.frames import FrameSource
+from spiradar.recordings import is_bag, open_recording, open_recordings
+from spiradar.subject import Enrollment, Subject, parse_sex
+
+_SUBJECT = ("sex", "age", "height", "weight")
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """`kind` is sim, file, bag or dca1000. A `live` stream cannot wait for its readers."""
+
+    kind: str
+    source: FrameSource
+    live: bool
+    simulated: bool = False
+    enrollments: tuple[Enrollment, ...] = ()
+
+
+def prepare_streams(settings: Mapping[str, Any]) -> Callable[[], Iterator[Stream]]:
+    """Check the settings and read their files. Each call of the result starts from the top."""
+    kind = settings["source"]
+    if kind in ("file", "bag"):
+        streams = _recorded(settings)
+        return lambda: itertools.cycle(streams) if settings["loop"] else iter(streams)
+    if settings["recording"]:
+        raise InputError(f"source:={kind} plays no recording; give source:=file or source:=bag")
+    if any(settings[name] for name in (*_SUBJECT, "subject_id")):
+        raise InputError(
+            f"source:={kind} takes no subject as a parameter; enroll one in the console, or with "
+            "the service spirometry/set_subject"
+        )
+    make = simulated_stream if kind == "sim" else _live_stream
+    make(settings)
+    return lambda: iter([make(settings)])
+
+
+def simulated_stream(settings: Mapping[str, Any]) -> Stream:
+    """A child who is to blow unasked comes enrolled."""
+    from spiradar.simulation.station import SimulatedStation
+
+    profile = read_config(settings["radar_config"]).profile if settings["radar_config"] else None
+    station = SimulatedStation(settings["seed"], settings["asthma"], profile)
+    for _ in range(settings["blows"]):
+        station.blow()
+    enrollments = (Enrollment(0.0, station.subject),) if settings["blows"] else ()
+    return Stream("sim", station, settings["speed"] == 1, True, enrollments)
+
+
+def _live_stream(settings: Mapping[str, Any]) -> Stream:
+    from spiradar.radar.config import default_config
+    from spiradar.radar.live import LiveRadar, LiveSettings
+
+    config = read_config(settings["radar_config"]) if settings["radar_config"] else default_config()
+    chosen = {
+        each.name: settings[each.name] for each in fields(LiveSettings) if each.name in settings
+    }
+    chosen["layout"] = settings["layout"] or None
+    return Stream("dca1000", LiveRadar(config, LiveSettings(**chosen)), live=True)
+
+
+def _recorded(settings: Mapping[str, Any]) -> list[Stream]:
+    if not settings["recording"]:
+        raise InputError(f"source:={settings['source']} needs a recording; give recording:=PATH")
+    subject = _subject(settings)
+    path = Path(settings["recording"])
+    config = Path(settings["radar_config"]) if settings["radar_config"] else None
+    layout = settings["layout"] or None
+    if settings["stream"]:
+        recordings = [open_recording(path, config, layout, settings["stream"])]
+    else:
+        recordings = open_recordings(path, config, layout)
+    people = {e.subject for each in recordings for e in each.enrollments if e.subject}
+    if subject and len(people) > 1:
+        raise InputError(f"{path}: holds several subjects; leave out sex, age, height and weight")
+    for note in dict.fromkeys(note for recording in recordings for note in recording.notes):
+        _log.warning("%s: %s", path, note)
+    kind = "bag" if is_bag(path) else "file"
+    return [
+        Stream(kind, each.source, False, each.simulated, _seated(subject, each.enrollments))
+        for each in recordings
+    ]
+
+
+def _seated(subject: Subject | None, recorded: tuple[Enrollment, ...]) -> tuple[Enrollment, ...]:
+    """A given subject replaces a bag's, and keeps its phases."""
+    if subject is None:
+        return recorded
+    later = [Enrollment(each.since_s, subject, each.phase) for each in recorded if each.subject]
+    return (Enrollment(0.0, subject), *later)
+
+
+def _subject(settings: Mapping[str, Any]) -> Subject | None:
+    missing = [name for name in _SUBJECT if not settings[name]]
+    if len(missing) == len(_SUBJECT) and not settings["subject_id"]:
+        return None
+    if missing:
+        raise InputError(f"the subject is incomplete; give {' and '.join(missing)} too")
+    age, height, weight = (settings[name] for name in _SUBJECT[1:])
+    return Subject(parse_sex(settings["sex"]), age, height, weight, settings["subject_id"])
