@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from spiradar.arrays import Integers
+from spiradar.arrays import Flags, Integers, Words
 from spiradar.errors import InputError
 from spiradar.radar.packets import (
     HEADER_BYTES,
@@ -62,8 +62,29 @@ class PlainStream:
         lead = min(offset, margin)
         data = self.files.read(offset - lead, lead + size + margin)
         runs = zero_runs(data[: len(data) // 2 * 2].view("<i2"))
-        spans = [(max(0, 2 * start - lead), min(size, 2 * end - lead)) for start, end in runs]
-        return data[lead : lead + size], [(start, end) for start, end in spans if start < end]
+        wanted = data[lead : lead + size]
+        return wanted, _within([(2 * start, 2 * end) for start, end in runs], lead, len(wanted))
+
+
+class MemoryStream:
+    """Frames (frames, chirps, words) that are at hand, and which of their chirps are whole."""
+
+    def __init__(self, words: Words, chirp_ok: Flags) -> None:
+        self._data = words.reshape(-1).view(np.uint8)
+        self.size, self.skipped_bytes = len(self._data), 0
+        chirp_bytes = 2 * words.shape[2]
+        lost = np.flatnonzero(~chirp_ok).tolist()
+        self._missing = [(chirp * chirp_bytes, (chirp + 1) * chirp_bytes) for chirp in lost]
+
+    def read(self, offset: int, size: int) -> tuple[Octets, list[Span]]:
+        data = self._data[offset : offset + size].copy()
+        return data, _within(self._missing, offset, len(data))
+
+
+def _within(spans: list[Span], offset: int, size: int) -> list[Span]:
+    """The spans' share of the bytes from `offset` on, counted from there."""
+    moved = [(max(0, start - offset), min(size, end - offset)) for start, end in spans]
+    return [(start, end) for start, end in moved if start < end]
 
 
 class PacketIndex:
