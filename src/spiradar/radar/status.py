@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from spiradar.arrays import Words
 from spiradar.radar.frames import FrameBlock
 from spiradar.radar.layout import SampleLayout
 from spiradar.radar.profile import RadarProfile
@@ -50,6 +51,13 @@ class LiveStatus:
     layout: str = ""
 
 
+def clipped_fraction(chirps: Words, profile: RadarProfile) -> float:
+    """The share of the samples in chirps (chirps, words) that lie at the ADC's limits."""
+    top = 2 ** (profile.adc_bits - 1) - 1
+    values = len(chirps) * SampleLayout("two-lane").words_per_chirp(profile)
+    return int(np.count_nonzero((chirps >= top) | (chirps <= -top))) / values
+
+
 class Meter:
     """Counts the frames that go by. Not thread-safe."""
 
@@ -72,12 +80,9 @@ class Meter:
         self.lost_frames += gap
         self.next_frame = block.first_frame + block.frame_count
         # One loop of a block shows clipping, which lasts as long as the echo that causes it.
-        loop = block.words[0, : len(profile.chirp_tx_masks)]
-        top = 2 ** (profile.adc_bits - 1) - 1
-        values = len(loop) * SampleLayout("two-lane").words_per_chirp(profile)
-        clipped = np.count_nonzero((loop >= top) | (loop <= -top)) / values
+        clipped = clipped_fraction(block.words[0, : len(profile.chirp_tx_masks)], profile)
         due = (gap + block.frame_count) * profile.chirps_per_frame
-        self._recent.append((now_s, block.frame_count, due, lost_chirps, float(clipped)))
+        self._recent.append((now_s, block.frame_count, due, lost_chirps, clipped))
         self._began_s = self._began_s or now_s
         self._forget(now_s)
 

@@ -33,7 +33,14 @@ _DEMO_ONLY = {
     *("clutterRemoval", "calibDcRangeSig", "compRangeBiasAndRxChanPhase", "analogMonitor"),
     *("measureRangeBiasAndRxChanPhase", "CQRxSatMonitor", "CQSigImgMonitor"),
 }
-_SDK_3_ONLY = {"lvdsStreamCfg", "extendedMaxVelocity", "aoaFovCfg", "cfarFovCfg", "calibData"}
+_SDK_3_ONLY = {
+    "lvdsStreamCfg",
+    "extendedMaxVelocity",
+    "aoaFovCfg",
+    "cfarFovCfg",
+    "calibData",
+    "bpmCfg",
+}
 
 
 @dataclass(frozen=True)

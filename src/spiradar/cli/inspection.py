@@ -1,0 +1,184 @@
+"""What `spiradar inspect` finds, as a JSON document and as text."""
+
+from pathlib import Path
+from typing import Any
+
+from spiradar.errors import InputError
+from spiradar.radar import checks
+from spiradar.radar.config import find_config, is_config_name, read_config
+from spiradar.radar.contents import read_contents
+from spiradar.radar.layout import SampleLayout
+from spiradar.radar.packets import Code
+from spiradar.radar.parts import JoinedFiles
+from spiradar.radar.pcap import is_pcap, read_traffic
+from spiradar.radar.profile import RadarProfile
+from spiradar.recordings import Recording, is_bag, open_recordings
+
+Document = dict[str, Any]
+
+_PROFILE_KEYS = (
+    *("receivers", "samples_per_chirp", "chirps_per_frame", "frame_period_s", "slope_mhz_per_us"),
+    *("start_frequency_ghz", "sample_rate_ksps", "chirp_tx_masks", "adc_bits", "complex_samples"),
+    "range_bin_m",
+)
+
+
+def inspect_file(path: Path, radar_config: Path | None, layout: str | None) -> Document:
+    """A bag's first stream is described at the top level, and all of them in `streams`."""
+    if is_config_name(path):
+        return _configuration(path)
+    if path.is_file() and not radar_config and is_pcap(JoinedFiles([path])):
+        try:
+            radar_config = find_config(path)
+        except InputError as error:
+            return _traffic(path, str(error).removeprefix(f"{path}: "))
+    streams = [_recording(one) for one in open_recordings(path, radar_config, layout)]
+    if is_bag(path):
+        return {"kind": "bag", **streams[0], "streams": streams}
+    return {"kind": "capture", **streams[0]}
+
+
+def _profile(profile: RadarProfile) -> Document:
+    return {
+        **{key: getattr(profile, key) for key in _PROFILE_KEYS},
+        "duty": checks.duty(profile),
+        "max_speed_mm_s": 1e3 * profile.wavelength_m / 4 * profile.frame_rate_hz,
+    }
+
+
+def _configuration(path: Path) -> Document:
+    config = read_config(path)
+    layout = SampleLayout("two-lane" if config.interleaved is False else "four-lane")
+    found = checks.breaches(config.profile, layout)
+    checks.refuse(found, config.source, "impossible")
+    return {
+        "kind": "configuration",
+        **_profile(config.profile),
+        "frame_limit": config.frame_limit,
+        "data_rate_mbit_s": checks.data_rate_mbit_s(config.profile, layout),
+        "warnings": [
+            ("the live driver refuses it: " if breach.severity == "refused" else "") + breach.text
+            for breach in found
+        ],
+    }
+
+
+def _recording(recording: Recording) -> Document:
+    contents = read_contents(recording)
+    span = max(contents.span_frames, recording.frame_count)
+    subjects = (entry.subject.id for entry in recording.enrollments if entry.subject)
+    return {
+        **_profile(recording.profile),
+        "frames": contents.frames,
+        "lost_frames": span - contents.frames,
+        "damaged_frames": contents.damaged_frames,
+        "duration_s": span * recording.profile.frame_period_s,
+        "layout": recording.layout.name,
+        "strongest_range_m": contents.strongest_range_m,
+        "clipped_fraction": contents.clipped_fraction,
+        "simulated": recording.simulated,
+        "topic": recording.topic,
+        "subjects": list(dict.fromkeys(filter(None, subjects))),
+        "has_reference": recording.reference is not None,
+        "files": [str(file) for file in recording.files],
+        "notes": list(recording.notes),
+        "warnings": list(recording.warnings),
+    }
+
+
+def _traffic(path: Path, why_undecoded: str) -> Document:
+    """What the packets themselves say, where no configuration gives them meaning."""
+    traffic = read_traffic(JoinedFiles([path]))
+    if not (traffic.index or traffic.replies):
+        raise InputError(
+            f"{path}: holds no traffic of a DCA1000; capture on the Ethernet port that it is on"
+        )
+    names = {code.value: code.name.lower() for code in Code}
+    return {
+        "kind": "traffic",
+        **dict.fromkeys((*_PROFILE_KEYS, "frames", "layout", "strongest_range_m")),
+        "card_address": traffic.card,
+        "card_version": traffic.card_version,
+        "data_bytes": traffic.index.received_bytes if traffic.index else 0,
+        "replies": [
+            {"command": names.get(reply.code, hex(reply.code)), "status": reply.status}
+            for reply in traffic.replies
+        ],
+        "notes": [f"the data is not decoded: {why_undecoded}"] if traffic.index else [],
+    }
+
+
+def describe(document: Document) -> str:
+    """The document as a person would read it."""
+    streams = document.get("streams", [document])
+    sections = []
+    for number, stream in enumerate(streams, 1):
+        rows = _traffic_rows(stream) if document["kind"] == "traffic" else _profile_rows(stream)
+        if stream.get("frames") is not None:
+            rows = [*_recording_rows(stream), *rows]
+        if len(streams) > 1:
+            rows.insert(0, ("Stream", f"{number} of {len(streams)}"))
+        rows += [("Note", note) for note in stream.get("notes", ())]
+        # A recording's warnings have gone to standard error already.
+        if document["kind"] == "configuration":
+            rows += [("Warning", warning) for warning in stream["warnings"]]
+        sections.append("\n".join(f"{label:<16}{text}" for label, text in rows if text))
+    return "\n\n".join(sections)
+
+
+def _recording_rows(d: Document) -> list[tuple[str, str]]:
+    losses = f", {d['lost_frames']} lost, {d['damaged_frames']} damaged"
+    strongest_m, clipped = d["strongest_range_m"], d["clipped_fraction"]
+    return [
+        (
+            "Recording",
+            f"{d['duration_s']:.4g} s, {d['frames']} frames"
+            + losses * bool(d["lost_frames"] or d["damaged_frames"])
+            + ", simulated" * d["simulated"],
+        ),
+        ("Topic", d["topic"]),
+        ("Subjects", ", ".join(d["subjects"])),
+        ("Reference", "a spirometer's trace" * d["has_reference"]),
+        ("Configuration", "" if d["topic"] else d["files"][-1]),
+        ("Layout", d["layout"]),
+        ("Strongest echo", f"{strongest_m:.2f} m" if strongest_m else ""),
+        ("Clipping", f"{100 * clipped:.2g}% of samples" if clipped else ""),
+    ]
+
+
+def _profile_rows(d: Document) -> list[tuple[str, str]]:
+    groups = [
+        "+".join(str(bit + 1) for bit in range(4) if mask >> bit & 1) or "none"
+        for mask in dict.fromkeys(d["chirp_tx_masks"])
+    ]
+    rate, limit = d.get("data_rate_mbit_s"), d.get("frame_limit")
+    return [
+        (
+            "Frame",
+            f"{d['chirps_per_frame']} chirps every {d['frame_period_s'] * 1e3:g} ms, a duty of "
+            f"{d['duty']:.1%}" + (f", {limit} in all" if limit else ""),
+        ),
+        (
+            "Chirp",
+            f"from {d['start_frequency_ghz']:.4g} GHz at {d['slope_mhz_per_us']:.4g} MHz/us; "
+            f"{d['samples_per_chirp']} {'complex' if d['complex_samples'] else 'real'} samples of "
+            f"{d['adc_bits']} bits at {d['sample_rate_ksps']:g} ksps",
+        ),
+        ("Receivers", str(d["receivers"])),
+        ("Transmitters", ", then ".join(groups)),
+        ("Range bin", f"{d['range_bin_m'] * 100:.2f} cm"),
+        ("Fastest motion", f"{d['max_speed_mm_s']:.0f} mm/s"),
+        ("Data rate", f"{rate:.0f} Mbit/s" if rate else ""),
+    ]
+
+
+def _traffic_rows(d: Document) -> list[tuple[str, str]]:
+    commands = dict.fromkeys(reply["command"] for reply in d["replies"])
+    return [
+        (
+            "Data",
+            f"{d['data_bytes']} bytes from {d['card_address']}" if d["data_bytes"] else "none",
+        ),
+        ("Replies", ", ".join(commands)),
+        ("FPGA version", d["card_version"]),
+    ]
