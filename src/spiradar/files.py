@@ -5,6 +5,7 @@ import json
 import os
 import re
 import secrets
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# As Windows itself reads it: the five bytes with no letter stay apart, and are not lost.
+_WINDOWS_1252 = {
+    byte: ord(bytes([byte]).decode("cp1252", "ignore") or chr(byte)) for byte in range(256)
+}
 _JSON_STRING_OR_BRACKET = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[\[\]{}]')
 
 
@@ -51,7 +56,10 @@ def decode_text(content: bytes) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = content.decode(encoding or "cp1252", errors="replace")
+        if encoding:
+            text = content.decode(encoding, errors="replace")
+        else:
+            text = codecs.charmap_decode(content, "strict", _WINDOWS_1252)[0]
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -70,8 +78,17 @@ def parse_json(text: str, source: str | Path) -> Any:
                 f"{source}: nested deeper than the limit of {MAX_JSON_DEPTH} levels; "
                 "check that it is the right file"
             )
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(members := dict(pairs)) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{source}: the key {key[:40]!r} stands twice; keep one of them")
+        return members
+
     try:
-        return json.loads(text)
+        return json.loads(text, object_pairs_hook=unique)
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(
             f"{source}: not valid JSON ({error}); check that it is the right file, and whole"

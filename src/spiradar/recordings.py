@@ -21,9 +21,9 @@ class Recording:
     """One stream of frames, read lazily, with all that its files say about it.
 
     `frame_count` counts the frames that are there; a bag begun late starts at `first_frame`, and
-    keeps the radar's clock. `notes` are sentences for the user, which the caller shows. `files`
-    are all the files read. Only a bag has a `topic`, `enrollments` (oldest first) and a
-    `reference`, a spirometer's (times_s, volume_l).
+    keeps the radar's clock. `notes` are sentences for the user, which the caller shows; a
+    capture's `warnings` have been logged already. `files` are all the files read. Only a bag has a
+    `topic`, `enrollments` (oldest first) and a `reference`, a spirometer's (times_s, volume_l).
     """
 
     source: FrameSource
@@ -36,6 +36,7 @@ class Recording:
     topic: str | None = None
     enrollments: tuple[Enrollment, ...] = ()
     reference: tuple[Floats, Floats] | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def profile(self) -> RadarProfile:
@@ -73,6 +74,7 @@ def open_recordings(
                 tuple(capture.notes),
                 capture.simulated,
                 tuple(capture.files),
+                warnings=capture.warnings,
             )
         ]
 
@@ -122,11 +124,18 @@ def open_recording(
 def recording_files(
     path: Path, radar_config: Path | None = None, layout: str | None = None
 ) -> tuple[Path, ...]:
-    """Every file that opening the recording would read, found without reading a bag through."""
+    """Every file that opening the recording would read, found without reading it through."""
     if is_bag(path):
         from spiradar.bags.storage import storage_files
 
         return storage_files(path)
+
+    from spiradar.radar.config import find_config
+    from spiradar.radar.parts import numbered_series
+
+    if path.is_file() and len(numbered_series(path)) == 1:
+        return path, radar_config or find_config(path)
+    # Only the content tells whether numbered files are the parts of one capture.
     return open_recording(path, radar_config, layout).files
 
 

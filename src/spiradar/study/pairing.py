@@ -32,6 +32,19 @@ class Pairing:
     notes: tuple[str, ...] = ()
     problem: str | None = None
 
+    @classmethod
+    def of(cls, maneuvers: Sequence[Timed], references: Sequence[Timed], pairs: Pairs) -> "Pairing":
+        """These pairs, with a note for each blow that is in none."""
+        notes = tuple(
+            f"the {device}'s blow at {blow.time_zero_s:.1f} s has no partner"
+            for side, (device, blows) in enumerate(
+                (("radar", maneuvers), ("reference", references))
+            )
+            for place, blow in enumerate(blows)
+            if all(pair[side] != place for pair in pairs)
+        )
+        return cls(pairs, notes)
+
 
 def pair_blows(
     maneuvers: Sequence[Timed], references: Sequence[Timed], shared_clock: bool = True
@@ -74,13 +87,7 @@ def pair_blows(
     rivals = _alignments(radar_s, spirometer_s, 2 * TOLERANCE_S)
     if any(len(rival) >= len(best) and not set(rival) & set(best) for rival in rivals):
         return refuse("the intervals between them fit in more than one way")
-    notes = [
-        f"the {device}'s blow at {time_s:.1f} s has no partner"
-        for side, (device, times_s) in enumerate((("radar", radar_s), ("reference", spirometer_s)))
-        for blow, time_s in enumerate(times_s)
-        if all(pair[side] != blow for pair in best)
-    ]
-    return Pairing(best, tuple(notes))
+    return Pairing.of(maneuvers, references, best)
 
 
 def _alignments(radar_s: Floats, spirometer_s: Floats, tolerance_s: float) -> list[Pairs]:
