@@ -90,6 +90,7 @@ def scan(source: FrameSource, on_trace: Callable[[Trace], object] | None = None)
             seen[place] = found
             stays[place] += 1
 
+    location: Location | None
     if maneuvers and seen:
         blown = median(each.cell.range_m for each in maneuvers) / profile.range_bin_m
         location = seen[min(seen, key=lambda place: abs(place - blown))]

@@ -33,7 +33,8 @@ def vital_basis(count: int, rate_hz: float) -> Complexes:
     tones = np.flatnonzero(
         (abs(frequencies_hz) >= low_hz - 1e-9) & (abs(frequencies_hz) <= high_hz)
     )
-    return np.exp(-2j * np.pi * np.outer(tones, np.arange(count)) / count) / math.sqrt(count)
+    turns = np.outer(tones, np.arange(count)) / count
+    return np.asarray(np.exp(-2j * np.pi * turns) / math.sqrt(count), complex)
 
 
 def vital_covariance(bins: Complexes, rate_hz: float) -> Complexes:

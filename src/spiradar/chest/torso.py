@@ -40,7 +40,7 @@ class Torso:
         self.mm_per_rad = profile.wavelength_m * 1e3 / (4 * np.pi)
         self._spans = np.diff(block.frames)
         self._active = slice(*np.searchsorted(block.frames, active))
-        self._echoes = _without_clutter(echoes_of(block.bins), self._stride)
+        self._echoes = self._without_clutter(echoes_of(block.bins))
         self._noise = phase.noise_power(self._echoes[-100:])
 
         blowing = self._echoes[self._active]
@@ -85,7 +85,7 @@ class Torso:
         for bin_ in dict.fromkeys(bins.tolist()):
             received = self._block.bins[:, 0, :, bin_]
             if not keep_clutter:
-                received = _without_clutter(received[..., None], self._stride)[..., 0]
+                received = self._without_clutter(received[..., None])[..., 0]
             beams = weights[bins == bin_].astype(np.complex64) @ received.T
             steps_rad = np.angle(beams[:, 1:] * beams[:, :-1].conj())
             beams_mm[bins == bin_, 1:] = self.mm_per_rad * np.cumsum(steps_rad, 1, dtype=float)
@@ -110,7 +110,7 @@ class Torso:
         whole = self._spans == 1
         longest = round(_LONGEST_ALIASING_S * self._profile.frame_rate_hz)
         steps_rad[whole] = phase.follow_speed(steps_rad[whole], longest)
-        for gap in np.flatnonzero(~whole):
+        for gap in np.flatnonzero(~whole).tolist():
             coasted_rad = np.mean(self.speeds_around(steps_rad, gap)) * self._spans[gap]
             steps_rad[gap] = coasted_rad + phase.wrap(steps_rad[gap] - coasted_rad)
         return steps_rad
@@ -118,6 +118,6 @@ class Torso:
     def _integrate(self, steps_rad: Floats) -> Floats:
         return self.mm_per_rad * np.concatenate([[0.0], np.cumsum(steps_rad)])
 
-
-def _without_clutter(echoes: Complexes, stride: int) -> Complexes:
-    return echoes - phase.clutter(*phase.arc_sums(echoes[::stride]))
+    def _without_clutter(self, echoes: Complexes) -> Complexes:
+        # From the blow on, the echo circles many times, and at the strength that matters.
+        return echoes - phase.clutter(*phase.arc_sums(echoes[self._active.start :: self._stride]))

@@ -11,6 +11,7 @@ from spiradar.radar.profile import RadarProfile
 
 _KEPT_PER_EPOCH = 0.9
 """How much of the clutter estimate outlives an epoch."""
+_FADED = 0.1
 _LONGEST_COAST_S = 0.2
 _LIT_OVER_NOISE = 30.0
 _LIT_OF_STRONGEST = 1e-3
@@ -34,19 +35,30 @@ class Tracker:
         self.moving: Floats = np.zeros(1)
         self.lit: Flags = np.zeros(1, bool)
 
-    def learn(self, blocks: Sequence[RangeBlock]) -> None:
-        """Take the room's static echo from an epoch that has ended, or from the first few."""
+    def learn(self, blocks: Sequence[RangeBlock]) -> bool:
+        """Take the room's static echo from an epoch that has ended, or from the first few.
+
+        Returns whether an echo has faded, so that the last epochs were followed about a wrong
+        center.
+        """
         block = join(blocks)
         slow = echoes_of(block.bins[:: self._stride])
         sums, arcs = phase.arc_sums(slow)
-        self._sums = (
-            _KEPT_PER_EPOCH * self._sums[0] + sums,
-            _KEPT_PER_EPOCH * self._sums[1] + arcs,
-        )
+        # What a strong echo left in the estimate would drown a faded one.
+        faded = phase.power(slow - self._clutter).mean(axis=(0, 1)) < _FADED * self.moving
+        kept = _KEPT_PER_EPOCH * ~faded
+        self._sums = (kept * self._sums[0] + sums, kept * self._sums[1] + arcs)
+        lost_center = bool((faded & self.lit).any())
         self._clutter = phase.clutter(*self._sums)
         self.moving = phase.power(slow - self._clutter).mean(axis=(0, 1), dtype=float)
         noise = phase.noise_power(echoes_of(block.bins[:40]))
         self.lit = self.moving > max(_LIT_OVER_NOISE * noise, _LIT_OF_STRONGEST * self.moving.max())
+        return lost_center
+
+    def retrace_mm(self, block: RangeBlock) -> Floats:
+        """Each bin's displacement (frames, bins) in frames that were already followed."""
+        steps_rad = np.angle(phase.pulse_pairs(echoes_of(block.bins) - self._clutter))
+        return self._mm_per_rad * np.cumsum(np.pad(steps_rad, ((1, 0), (0, 0))), 0, dtype=float)
 
     def steps_mm(self, block: RangeBlock) -> Floats:
         """How far each bin moved away since the frame before: (frames, bins)."""

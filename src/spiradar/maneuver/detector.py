@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from spiradar.arrays import Flags, Floats
 from spiradar.maneuver.expiration import LONGEST_EXPIRATION_S, RATE_HZ, back_extrapolate
+from spiradar.maneuver.likeness import LEAST_BLOW_MM, Preparation, is_forced, preparation
 
 
 def _samples(duration_s: float) -> int:
@@ -17,14 +18,14 @@ TICK = 10
 """The detector looks once in so many samples, on the same samples in every run."""
 
 _RISE = _samples(1.2)
-_INSPIRATION = _samples(5.0)
+_INSPIRATION = _samples(8.0)
 _JUDGED_AFTER = _samples(3.0)
 _SMOOTHING = _samples(0.4)
 _SUSTAINED = _samples(0.6)
 _LEAST_APART = _samples(4.0)
 _LEAST_RISE_MM = 2.0
-_LEAST_BLOW_MM = 5.0
 _TIDAL_MM = (1.0, 6.0)
+_USUAL_TIDAL_MM = 3.0
 _FALL_BACK = 0.18
 _DEEP_FALL_BACK = 0.45
 
@@ -45,8 +46,7 @@ class _Suspect:
     bin: int
     full: int
     blast: int
-    inspired_mm: float
-    tidal_mm: float
+    before: Preparation
     brisk: bool
     confirmed: bool = False
 
@@ -85,7 +85,11 @@ class Detector:
         if end is None and (last or since_blast >= _samples(LONGEST_EXPIRATION_S)):
             end = len(trace_mm) - 1
         if not suspect.confirmed and (end is not None or since_blast >= _JUDGED_AFTER):
-            suspect.confirmed = _is_forced(trace_mm[: None if end is None else end + 1], suspect)
+            suspect.confirmed = is_forced(
+                trace_mm[: None if end is None else end + 1],
+                suspect.blast - suspect.full,
+                suspect.before,
+            )
             if not suspect.confirmed:
                 self._suspect = None
                 self._free_from = suspect.full + (len(trace_mm) if end is None else end)
@@ -102,7 +106,7 @@ class Detector:
     ) -> _Suspect | None:
         free = max(0, self._free_from - first)
         start = max(free, len(traces_mm) - _RISE)
-        if len(traces_mm) - start < 2 * TICK or first + len(traces_mm) < self._earliest_blast:
+        if len(traces_mm) - start < 2 * TICK:
             return None
         rises_mm = (traces_mm[-1] - traces_mm[start:].min(axis=0)) * (weights > 0)
         rising = np.flatnonzero(rises_mm >= _LEAST_RISE_MM)
@@ -110,16 +114,21 @@ class Detector:
             trace_mm = traces_mm[:, bin_]
             onset = back_extrapolate(trace_mm[start:], RATE_HZ)
             full = start + onset.full_index
-            inspired_mm = float(np.ptp(trace_mm[max(free, full - _INSPIRATION) : full + 1]))
-            if first + full - self._first_sample < _samples(1.0):
-                inspired_mm = max(inspired_mm, float(rises_mm[bin_]))  # it was not recorded
-            if inspired_mm < 0.6 * _LEAST_BLOW_MM or rises_mm[bin_] < 0.35 * inspired_mm:
+            blast = first + start + round(onset.time_zero_s * RATE_HZ)
+            rise_mm = float(rises_mm[bin_])
+            before_mm = trace_mm[max(free, full - _INSPIRATION) : blast - first + 1]
+            unseen = first + full - self._first_sample < _samples(1.0)
+            if blast < self._earliest_blast or (np.ptp(before_mm) < LEAST_BLOW_MM and not unseen):
                 continue
             tidal_mm = _tidal_mm(trace_mm[:full], quiet[:full])
-            if inspired_mm >= 1.7 * tidal_mm and rises_mm[bin_] >= 1.2 * tidal_mm:
-                blast = first + start + round(onset.time_zero_s * RATE_HZ)
+            before = preparation(before_mm, tidal_mm)
+            if unseen:
+                # The recording began too late to hold the breath in.
+                before = Preparation(tidal_mm, max(before.inspired_mm, 2 * rise_mm), before.held_s)
+            inspired_mm = before.inspired_mm
+            if inspired_mm >= 1.7 * tidal_mm and rise_mm >= max(1.2 * tidal_mm, 0.35 * inspired_mm):
                 brisk = onset.steepest_slope >= 1.1 * inspired_mm and inspired_mm >= 2.5 * tidal_mm
-                return _Suspect(int(bin_), first + full, blast, inspired_mm, tidal_mm, brisk)
+                return _Suspect(int(bin_), first + full, blast, before, brisk)
         return None
 
 
@@ -127,37 +136,12 @@ def _tidal_mm(trace_mm: Floats, quiet: Flags) -> float:
     """The stroke of quiet breathing, from before the deep inspiration."""
     window, before = _samples(3.0) // TICK, slice(0, max(0, len(trace_mm) - _samples(2.5)), TICK)
     if len(trace_mm[before]) < window:
-        return _TIDAL_MM[0]
+        return _USUAL_TIDAL_MM
     strokes_mm = np.ptp(sliding_window_view(trace_mm[before], window), axis=1)
     strokes_mm = np.sort(strokes_mm[sliding_window_view(quiet[before], window).all(axis=1)])
     if not len(strokes_mm):
-        return _TIDAL_MM[0]
-    return float(np.clip(strokes_mm[len(strokes_mm) // 5], *_TIDAL_MM))
-
-
-def _is_forced(trace_mm: Floats, suspect: _Suspect) -> bool:
-    """Whether a rise from full inspiration is large, and either a blast or a full emptying."""
-    size_mm = float(trace_mm.max())
-    if len(trace_mm) < _samples(0.4) or size_mm < max(_LEAST_BLOW_MM, 2.8 * suspect.tidal_mm):
-        return False
-    onset = back_extrapolate(trace_mm, RATE_HZ, slice(0, suspect.blast - suspect.full + _RISE))
-    speed = onset.steepest_slope / size_mm
-    to_peak_s = onset.steepest_index / RATE_HZ - onset.time_zero_s
-    tenth, half, most = (int((trace_mm >= share * size_mm).argmax()) for share in (0.1, 0.5, 0.9))
-    # A blast peaks at once and tails off. A sigh or a shift in the chair is nearly symmetric.
-    blast = to_peak_s <= 0.16 and speed >= 0.8
-    tailing = most - half >= 1.8 * (half - tenth)
-    # Only a forced blow goes on past where the breath in began.
-    emptied = size_mm >= 1.15 * suspect.inspired_mm
-    if suspect.inspired_mm < 0.25 * size_mm:
-        return False
-    if size_mm < 4.0 * suspect.tidal_mm:
-        # This small, it may be a fit of coughing, which comes in separate bursts.
-        slopes = np.diff(trace_mm[onset.steepest_index :: TICK]) * RATE_HZ / TICK
-        pauses = np.flatnonzero(slopes < 0.1 * onset.steepest_slope)
-        burst_mm = trace_mm[onset.steepest_index + TICK * pauses[0]] if len(pauses) else size_mm
-        return blast and burst_mm >= 0.6 * size_mm
-    return blast or (speed >= 0.45 and (emptied or tailing))
+        return _USUAL_TIDAL_MM
+    return float(np.clip(strokes_mm[len(strokes_mm) // 3], *_TIDAL_MM))
 
 
 def _end_of(trace_mm: Floats) -> int | None:

@@ -82,7 +82,7 @@ def _signal_quality(
     spans = np.diff(frames)
     during = (frames[1:] * period_s > from_s) & (frames[:-1] * period_s < to_s)
     too_long = False
-    for gap in np.flatnonzero(during & (spans > 1)):
+    for gap in np.flatnonzero(during & (spans > 1)).tolist():
         before, after = torso.speeds_around(steps_rad, gap)
         unseen_mm = _UNSEEN_ACCELERATION_MM_S2 * ((spans[gap] - 1) * period_s) ** 2 / 2
         doubt_rad = abs(after - before) * spans[gap] / 4 + unseen_mm / torso.mm_per_rad

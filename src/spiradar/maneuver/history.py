@@ -42,6 +42,19 @@ class History:
         self._valid[new] = self._quiet[new] = present & (spans <= self._longest_span)
         self.end += len(places)
 
+    def rewrite(self, frames: Integers, traces_mm: Floats) -> None:
+        """Replace the first columns with `traces_mm` (frames, bins), which end at the last frame."""
+        start = max(self.start_before(self.end), int(np.ceil(frames[0] / self._per_sample)))
+        places = np.arange(start, self.end) * self._per_sample
+        if not len(places):
+            return
+        old_mm = self.traces_mm(start, self.end)
+        for column, trace_mm in enumerate(traces_mm.T):
+            new_mm = np.interp(places, frames, trace_mm)
+            shift_mm = old_mm[0, column] - new_mm[0]
+            old_mm[:, column] = new_mm + shift_mm
+            self._last_mm[column] = trace_mm[-1] + shift_mm
+
     def start_before(self, end: int) -> int:
         """The first sample that is kept, as seen from sample `end`."""
         return max(self._origin, end - KEPT)

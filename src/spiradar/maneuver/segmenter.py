@@ -17,7 +17,7 @@ from spiradar.maneuver.history import History
 from spiradar.maneuver.records import Maneuver, Trace
 from spiradar.radar.profile import RadarProfile
 
-LONGEST_WAIT_EPOCHS = 10
+LONGEST_WAIT_EPOCHS = 15
 """With no word from the localizer for this long, the last location has to do."""
 LONGEST_GAP_S = 10.0
 """After a longer gap, the room is learned anew."""
@@ -125,7 +125,8 @@ class _Run:
             self._weights = self._tracker.moving * self._tracker.lit
             self._weights[chest] = self._tracker.moving[chest]
         history, start = self._history, self._history.end
-        history.extend(block.frames, np.column_stack([steps_mm, chest_mm]), self._weights.any())
+        present = bool(self._weights.any())
+        history.extend(block.frames, np.column_stack([steps_mm, chest_mm]), present)
 
         outputs: list[Output] = []
         sent = start
@@ -144,9 +145,10 @@ class _Run:
 
     def _close_epoch(self) -> None:
         ended, self._this_epoch = join(self._this_epoch), []
-        if self._epoch >= self.first_epoch + WARM_UP_EPOCHS:
-            self._tracker.learn([ended])
         self._blocks.append(ended)
+        if self._epoch >= self.first_epoch + WARM_UP_EPOCHS and self._tracker.learn([ended]):
+            recent = join(list(self._blocks)[-2:])
+            self._history.rewrite(recent.frames, self._tracker.retrace_mm(recent))
         kept = (LEAD_S + LONGEST_EXPIRATION_S + 1) * self._profile.frame_rate_hz
         while self._blocks[0].frames[-1] < ended.frames[-1] - kept:
             self._blocks.popleft()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spiradar.radar.layout import SampleLayout
 from spiradar.radar.profile import RadarProfile
 from spiradar.simulation.session import (
     LIGHT_PROFILE,
@@ -22,6 +23,7 @@ def simulate_cohort(
     *,
     blows: int = 1,
     profile: RadarProfile = LIGHT_PROFILE,
+    layout: SampleLayout | None = None,
     realism: Realism | None = None,
 ) -> list[SimulatedSession]:
     """One session for each healthy child, and a pre and a post session for each with asthma."""
@@ -42,6 +44,7 @@ def simulate_cohort(
                 phase=phase,
                 blows=blows,
                 profile=profile,
+                layout=layout,
                 realism=realism,
             )
             for phase in phases

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from spiradar.arrays import Floats
+from spiradar.maneuver.expiration import back_extrapolate
 from spiradar.simulation.people import Habits
 from spiradar.simulation.settings import MOTION_RATE_HZ, Fault, Realism
 
@@ -94,8 +95,11 @@ def maneuver(
         [_glide(end_l, gasp_l, rng.uniform(0.9, 1.5)), _glide(gasp_l, 0, rng.uniform(1.6, 2.4))]
     )
     volume_l = np.concatenate([before, full_l + expiration_l, after])
-    times_s = (np.arange(len(volume_l)) - len(before)) / MOTION_RATE_HZ
-    blow_s = len(expiration_l) / MOTION_RATE_HZ
+    # A recorded curve may hesitate before its blast.
+    blast_s = back_extrapolate(expiration_l, MOTION_RATE_HZ).time_zero_s
+    lead_s = max(0.0, blast_s - 0.06)
+    times_s = (np.arange(len(volume_l)) - len(before)) / MOTION_RATE_HZ - lead_s
+    blow_s = len(expiration_l) / MOTION_RATE_HZ - lead_s
     trunk_mm = _straining(times_s, blow_s, habits, realism, rng)
     if fault == "movement":
         shift = _step(times_s - rng.uniform(0.6, 1.8), rng.uniform(0.4, 0.9))

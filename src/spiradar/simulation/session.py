@@ -1,7 +1,7 @@
 """A whole simulated recording, with its truth."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -176,7 +176,7 @@ def simulate_session(
     """A session of the seed's own child unless `subject` is given; see `SimulatedSession`."""
     return SimulatedSession(
         seed,
-        subject or simulate_subject(seed),
+        replace(subject, id=subject.id or f"SIM{seed}") if subject else simulate_subject(seed),
         asthma,
         phase,
         len(curves) or blows,

@@ -13,12 +13,12 @@ from spiradar.simulation import episodes
 from spiradar.simulation.lungs import forced_expiration
 from spiradar.simulation.scene import Scene, draw_furniture
 from spiradar.simulation.session import simulate_person, simulate_subject
-from spiradar.simulation.settings import Realism
+from spiradar.simulation.settings import MOTION_RATE_HZ, Realism
 from spiradar.simulation.sitting import Sitting
 from spiradar.subject import Phase
 
 _SETTLING_S = 4.0
-"""The radar needs to see some quiet breathing first."""
+"""Quiet breathing before each maneuver."""
 
 
 class SimulatedStation:
@@ -39,11 +39,12 @@ class SimulatedStation:
         self._sitting = Sitting(
             scene, furniture, self.profile, self.layout, self._realism, self._rng
         )
-        self._asked = threading.Event()
+        self._asked = threading.Semaphore(0)
+        self._ready_s = _SETTLING_S
 
     def blow(self) -> None:
-        """Start a maneuver when the present breath ends."""
-        self._asked.set()
+        """Ask for one more maneuver. It starts when a breath ends and the child has rested."""
+        self._asked.release()
 
     def set_phase(self, phase: Phase) -> None:
         """Give or take back the bronchodilator."""
@@ -59,8 +60,10 @@ class SimulatedStation:
 
     def _next_episode(self) -> episodes.Episode:
         habits, lungs = self._person.habits, self._lungs
-        if not self._asked.is_set() or self._sitting.scene.end_s < _SETTLING_S:
+        now_s = self._sitting.scene.end_s
+        if now_s < self._ready_s or not self._asked.acquire(blocking=False):
             return episodes.breath(habits, lungs.capacity_l, self._rng)
-        self._asked.clear()
         blow_l = forced_expiration(lungs, self._rng, None)
-        return episodes.maneuver(blow_l, lungs.capacity_l, habits, self._realism, self._rng)
+        episode = episodes.maneuver(blow_l, lungs.capacity_l, habits, self._realism, self._rng)
+        self._ready_s = now_s + len(episode.expired_l) / MOTION_RATE_HZ + _SETTLING_S
+        return episode

@@ -1,0 +1,83 @@
+"""Simulated sessions as a study would hold them: as files, or as trials with no files between."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from joblib import Parallel, delayed
+
+from spiradar.bags.writer import write_session
+from spiradar.errors import InputError
+from spiradar.files import write_atomically
+from spiradar.pipeline import scan
+from spiradar.radar.writer import write_capture
+from spiradar.simulation.session import SimulatedSession
+from spiradar.study.trial import Trial, make_trial
+from spiradar.subject import Enrollment
+
+TABLE_NAME = "cohort.csv"
+
+
+def write_study(
+    sessions: Sequence[SimulatedSession], folder: Path, *, bags: bool, jobs: int = 1
+) -> Iterator[Path]:
+    """Yields each recording once it is written. The cohort table comes last, when all are."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder}: exists already; give a new or an empty folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    rows = []
+    for row in Parallel(min(jobs, len(sessions)), return_as="generator")(
+        delayed(_write)(session, folder, bags) for session in sessions
+    ):
+        rows.append(row)
+        yield folder / row["recording"]
+    write_atomically(folder / TABLE_NAME, _table([list(rows[0]), *(row.values() for row in rows)]))
+
+
+def trial_of(session: SimulatedSession) -> Trial:
+    """The session through the whole pipeline, paired with its true blows."""
+    found = scan(session)
+    return make_trial(
+        session.subject.id,
+        session.subject,
+        session.group,
+        session.phase,
+        found.maneuvers,
+        session.blows,
+        location=found.location,
+        simulated=True,
+    )
+
+
+def _write(session: SimulatedSession, folder: Path, as_bag: bool) -> dict[str, str]:
+    subject = session.subject
+    name = f"{subject.id}-{session.phase}"
+    times_s, volume_l = session.reference()
+    samples = ((f"{t:.3f}", f"{v:.4f}") for t, v in zip(times_s, volume_l, strict=True))
+    write_atomically(folder / f"{name}.csv", _table([("time_s", "volume_l"), *samples]))
+    recording, config = name, ""
+    if as_bag:
+        enrollments = [Enrollment(0.0, subject, session.phase)]
+        write_session(folder / name, session, enrollments, (times_s, volume_l), simulated=True)
+    else:
+        written = write_capture(session, folder / f"{name}.bin", simulated=True)
+        recording, config = (path.name for path in written)
+    return {
+        "subject": subject.id,
+        "group": session.group,
+        "phase": session.phase,
+        "sex": subject.sex,
+        "age_years": f"{subject.age_years:g}",
+        "height_cm": f"{subject.height_cm:g}",
+        "weight_kg": f"{subject.weight_kg:g}",
+        "recording": recording,
+        "radar_config": config,
+        "reference": f"{name}.csv",
+    }
+
+
+def _table(rows: Iterable[Iterable[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
