@@ -140,7 +140,7 @@ def test_a_falling_polynomial_is_held_and_reported(powers, fvc_l):
     )
     estimate = estimator.estimate(BLOW, CHILD)
     assert estimate.curve.values[-1] == estimate.indices.fvc_l == pytest.approx(fvc_l, abs=1e-3)
-    assert "unreliable" in estimate.warnings[0]
+    assert "unreliable" in estimate.warnings[-1]
 
 
 @pytest.mark.parametrize("method", LINEAR_METHODS)

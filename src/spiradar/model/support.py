@@ -81,13 +81,19 @@ class Support(Stored):
         )
 
     def warnings(self, values: Mapping[Feature, float]) -> tuple[str, ...]:
-        """A sentence for each feature that lies outside."""
+        """A sentence for each feature that lies outside, and one for any that has no range."""
         known = {seen.name: seen for seen in self.ranges}
-        return tuple(
+        found = [
             _sentence(feature, value, seen)
             for feature, value in values.items()
             if (seen := known.get(feature.name)) and not seen.holds(value)
-        )
+        ]
+        if unknown := ", ".join(feature.name for feature in values if feature.name not in known):
+            found.append(
+                f"the model has no training range for {unknown}: the estimate may be an "
+                "extrapolation"
+            )
+        return tuple(found)
 
 
 def _sentence(feature: Feature, value: float, seen: Range) -> str:

@@ -71,14 +71,14 @@ def localization(location: Location, pair: Pair) -> Figure:
         lw=0.7,
         label="Region of interest",
     )
-    for cells, color, size, label in (
-        (location.candidates, "black", 3.5, "Candidates"),
-        ([pair.maneuver.cell], "#d55e00", 7, "Chosen"),
+    for cells, marker, color, size, label in (
+        (location.candidates, ".", "#e69f00", 1.8, "Candidates"),
+        ([pair.maneuver.cell], "x", "#d7191c", 7, "Used for the blow"),
     ):
         places = [cell.angle_deg for cell in cells], [cell.range_m for cell in cells]
-        axes.plot(*places, "x", color=color, ms=size, mew=size / 4.5, label=label)
-    axes.set(xlabel="Angle (degrees)", ylabel="Range (m)", xlim=(-60, 60))
-    axes.set_ylim(near_m - 0.2, far_m + 0.2)
+        axes.plot(*places, marker, color=color, ms=size, mew=size / 4.5, label=label)
+    axes.set(xlabel="Angle (degrees)", ylabel="Range (m)", xlim=(-50, 50))
+    axes.set_ylim(near_m - 0.1, far_m + 0.1)
     legend_below(figure)
     return figure
 
