@@ -20,13 +20,26 @@ LEAD_S = 3.0
 
 
 def maneuver(
-    fvc_l=2.0, tau_s=0.45, *, at_s=10.0, rise_s=0.06, blow_s=6.0, signal=CLEAR, extra_mm=None
+    fvc_l=2.0,
+    tau_s=0.45,
+    *,
+    at_s=10.0,
+    rise_s=0.06,
+    blow_s=6.0,
+    signal=CLEAR,
+    extra_mm=None,
+    hold_s=0.3,
+    shut_s=(0, 0),
 ):
-    """Breathe in, hold, blow and breathe in again. `extra_mm` is a function of the blow's time."""
+    """Breathe in, hold, blow and breathe in again.
+
+    The glottis closes during `shut_s`. `extra_mm` is a function of the blow's time.
+    """
     times_s = np.arange(-LEAD_S, blow_s + 1.5, 1 / RATE_HZ)
     effort = -np.expm1(-((times_s.clip(0) / rise_s) ** 2)) * (times_s <= blow_s)
+    effort *= (times_s <= shut_s[0]) | (times_s >= shut_s[1])
     share = -np.expm1(-np.cumsum(effort) / RATE_HZ / tau_s)
-    share += 0.7 * np.sin(np.pi / 2 * ((-0.3 - times_s) / 1.8).clip(0, 1)) ** 2
+    share += 0.7 * np.sin(np.pi / 2 * ((-hold_s - times_s) / 1.8).clip(0, 1)) ** 2
     share -= 0.6 * np.sin(np.pi / 2 * ((times_s - blow_s) / 1.2).clip(0, 1)) ** 2
     trace_mm = MM_PER_LITER * fvc_l * share + (extra_mm(times_s) if extra_mm else 0)
     start_s = at_s - LEAD_S

@@ -1,14 +1,61 @@
-"""Judging a blow on the radar's uncorrected signal."""
+"""Judging a blow on the radar's uncorrected signal, since a model would smooth its faults away.
 
+The rules are those of ATS/ERS 2019. Their limits are wider than a spirometer's, because a chest
+lags, lurches and sways by more than the standard allows the air.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from spiradar.clinical.motion import Motion, motion_of
 from spiradar.clinical.quality import Finding, Quality
+from spiradar.maneuver.expiration import LONGEST_EXPIRATION_S
 from spiradar.maneuver.records import Maneuver, SignalQuality
 
-MIN_ECHO_SNR_DB = 10.0
+MIN_ECHO_SNR_DB = 15.0
+MIN_EXCURSION_MM = 4.0
+MAX_SURGE_PER_S = 0.45
+MAX_RETREAT_SHARE = 0.45
+MAX_RECOIL_PER_S = 1.8
+MAX_DIP_PER_S = 0.36
+MAX_BEV_SHARE = 0.10
+MIN_ABRUPTNESS = 0.28
+MAX_TO_PEAK_S = 0.245
+"""Narrow airways also lower abruptness, but their peak comes at once."""
+MAX_RISE_TIME_S = 0.25
+MAX_HESITATION_S = 2.0
+MAX_LAST_SECOND_SHARE = {2.5: 0.04, 4.5: 0.18}
+"""By the blow's seconds: the longer it lasted, the likelier a late rise is only a wobble."""
+
+_SIT_STILL = "Sit still against the chair's back, and blow again."
+_BLAST = "Blast the air out, hard and fast, right from the start."
 
 
 def assess(maneuver: Maneuver) -> Quality:
-    """The findings on one blow."""
-    return Quality(tuple(_radar_troubles(maneuver.signal)))
+    """The findings on one blow. They need no subject and no model."""
+    motion = motion_of(maneuver)
+    # A trace that cannot be trusted says nothing about the child's effort.
+    findings = (
+        tuple(_radar_troubles(maneuver.signal, motion))
+        or tuple(_movement(motion))
+        or tuple(_effort(motion))
+    )
+    return Quality().adding(*findings)
+
+
+def with_repeated_fvc(quality: Quality) -> Quality:
+    """An FVC that repeats the earlier best ends a blow as well as a plateau does."""
+    note = " Its FVC is as large as the earlier best, so it counts."
+    return Quality().adding(
+        *(
+            replace(finding, fvc="acceptable", reason=finding.reason + note)
+            if (finding.code, finding.fvc) == ("early-stop", "usable")
+            else finding
+            for finding in quality.findings
+        )
+    )
 
 
 def no_estimate(warnings: tuple[str, ...]) -> Finding:
@@ -18,18 +65,62 @@ def no_estimate(warnings: tuple[str, ...]) -> Finding:
     return Finding("no-estimate", "rejected", "rejected", reason, advice)
 
 
-def _radar_troubles(signal: SignalQuality) -> list[Finding]:
-    found = []
-    if signal.echo_snr_db < MIN_ECHO_SNR_DB:
-        reason = f"The chest's echo was weak: {signal.echo_snr_db:.0f} dB over the noise."
-        advice = "Sit closer, face the radar, and keep the chest clear."
-        found.append(Finding("weak-echo", "rejected", "rejected", reason, advice))
+def _radar_troubles(signal: SignalQuality, motion: Motion) -> Iterator[Finding]:
+    if signal.echo_snr_db < MIN_ECHO_SNR_DB or motion.excursion_mm < MIN_EXCURSION_MM:
+        reason = (
+            f"The chest's echo was weak: {signal.echo_snr_db:.0f} dB over the noise, "
+            f"and {motion.excursion_mm:.1f} mm of motion."
+        )
+        advice = "Sit closer, face the radar, and take off any thick coat."
+        yield Finding("weak-echo", "rejected", "rejected", reason, advice)
     if signal.gap_too_long:
         reason = f"The radar's data had a gap of {1000 * signal.longest_gap_s:.0f} ms."
         advice = "Check the radar's cable and the computer's load, then blow again."
-        found.append(Finding("lost-frames", "rejected", "rejected", reason, advice))
+        yield Finding("lost-frames", "rejected", "rejected", reason, advice)
     if signal.phase_slips:
         reason = "The radar lost track of the chest (a phase slip)."
-        advice = "Sit still against the chair's back, and blow again."
-        found.append(Finding("phase-slip", "rejected", "rejected", reason, advice))
-    return found
+        yield Finding("phase-slip", "rejected", "rejected", reason, _SIT_STILL)
+
+
+def _movement(motion: Motion) -> Iterator[Finding]:
+    if motion.surge_per_s > MAX_SURGE_PER_S or motion.retreat_share > MAX_RETREAT_SHARE:
+        reason = "The body moved during the blow."
+        yield Finding("movement", "rejected", "rejected", reason, _SIT_STILL)
+    elif motion.recoil_per_s > MAX_RECOIL_PER_S and _stopped_early(motion):
+        reason = f"The body jerked toward the radar, {motion.duration_s:.1f} s into the blow."
+        yield Finding("movement", "rejected", "rejected", reason, _SIT_STILL)
+
+
+def _effort(motion: Motion) -> Iterator[Finding]:
+    if motion.dip_per_s > MAX_DIP_PER_S:
+        reason = "A cough, or a catch in the throat, broke the first second."
+        advice = "Have a sip of water, then blow in one smooth go."
+        yield Finding("cough", "rejected", "acceptable", reason, advice)
+    elif motion.bev_share > MAX_BEV_SHARE:
+        reason = f"The start was slow: {motion.bev_share:.0%} of the blow came before time zero."
+        yield Finding("slow-start", "rejected", "rejected", reason, _BLAST)
+    elif motion.abruptness < MIN_ABRUPTNESS and motion.to_peak_s > MAX_TO_PEAK_S:
+        # Some chests follow a good blast sluggishly, so this is grounds for doubt and no more.
+        reason = "The start looked slow: the chest gathered speed gradually."
+        yield Finding("slow-start", "usable", "usable", reason, _BLAST)
+    elif motion.rise_time_s > MAX_RISE_TIME_S:
+        reason = f"The flow took {1000 * motion.rise_time_s:.0f} ms to rise, so PEF may be low."
+        yield Finding("slow-rise", "acceptable", "acceptable", reason, _BLAST)
+
+    if _stopped_early(motion):
+        reason = f"The blow stopped after {motion.duration_s:.1f} s, before the lungs were empty."
+        advice = "Blow out for longer, until no more air comes."
+        finding = Finding("early-stop", "acceptable", "usable", reason, advice)
+        yield (
+            finding if motion.duration_s >= 1 else replace(finding, fev1="rejected", fvc="rejected")
+        )
+    if motion.hesitation_s > MAX_HESITATION_S:
+        reason = f"The breath was held for {motion.hesitation_s:.1f} s before the blow."
+        advice = "Blow as soon as your lungs are full."
+        yield Finding("hesitation", "acceptable", "acceptable", reason, advice)
+
+
+def _stopped_early(motion: Motion) -> bool:
+    durations_s, shares = zip(*MAX_LAST_SECOND_SHARE.items(), strict=True)
+    limit = float(np.interp(motion.duration_s, durations_s, shares))
+    return motion.last_second_share > limit and motion.duration_s < LONGEST_EXPIRATION_S - 0.5

@@ -9,10 +9,11 @@ from uuid import uuid4
 
 import numpy as np
 
-from spiradar.clinical.assessment import assess, no_estimate
+from spiradar.clinical.assessment import assess, no_estimate, with_repeated_fvc
 from spiradar.clinical.blow import Blow, Provenance, Review
-from spiradar.clinical.measures import Measures, measures_of
-from spiradar.clinical.quality import Quality
+from spiradar.clinical.grading import repeatability_l
+from spiradar.clinical.measures import radar_measures
+from spiradar.clinical.motion import motion_of
 from spiradar.clinical.summary import Summary
 from spiradar.errors import InputError, SpiRadarError
 from spiradar.gli import DEFAULT_EQUATIONS, Equations
@@ -130,14 +131,16 @@ class Examination:
         estimate = model.estimate(maneuver, self.subject, earlier, self.calibration)
         quality = assess(maneuver)
         if failed := not plausible(estimate.indices):
-            quality = Quality((*quality.findings, no_estimate(estimate.warnings)))
+            quality = quality.adding(no_estimate(estimate.warnings))
+        elif self._repeats_fvc(estimate.indices.fvc_l, phase):
+            quality = with_repeated_fvc(quality)
         blow = Blow(
             number=len(self.blows) + 1,
             phase=phase,
             measured_at=now(),
             maneuver=maneuver,
             estimate=None if failed else estimate,
-            measures=measures_of(estimate.curve) if estimate.curve and not failed else Measures(),
+            measures=radar_measures(motion_of(maneuver), None if failed else estimate),
             quality=quality,
             provenance=Provenance(
                 model.method, model.trained_on, model.simulated, self.calibration is not None
@@ -209,6 +212,17 @@ class Examination:
             )
         else:
             self.ended_at = event.at
+
+    def _repeats_fvc(self, fvc_l: float, phase: Phase) -> bool:
+        earlier_l = [
+            blow.estimate.indices.fvc_l
+            for blow in self.blows
+            if blow.estimate and blow.phase == phase and blow.quality.fvc != "rejected"
+        ]
+        best_l = max(earlier_l, default=None)
+        return best_l is not None and (
+            fvc_l >= best_l - repeatability_l(self.subject.age_years, best_l)
+        )
 
     def _record(self, event: Event) -> None:
         self.apply(event)

@@ -1,11 +1,13 @@
 """What a lung-function lab reads from one blow, beyond the four indices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spiradar.arrays import Floats
+from spiradar.clinical.motion import Motion
 from spiradar.maneuver.expiration import Expiration
+from spiradar.model.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ def measures_of(curve: Expiration) -> Measures:
     if curve.total <= 0:
         return Measures()
     quarter_s, three_quarters_s = (
-        first_reaching(curve.times_s, curve.values, share * curve.total) for share in (0.25, 0.75)
+        _first_reaching(curve.times_s, curve.values, share * curve.total) for share in (0.25, 0.75)
     )
     middle_s = three_quarters_s - quarter_s
     return Measures(
@@ -42,7 +44,18 @@ def measures_of(curve: Expiration) -> Measures:
     )
 
 
-def first_reaching(times_s: Floats, values: Floats, level: float) -> float:
+def radar_measures(motion: Motion, estimate: Estimate | None) -> Measures:
+    """A radar blow's start is read from its own trace, which no model has tidied."""
+    curve = estimate.curve if estimate else None
+    return replace(
+        measures_of(curve) if curve else Measures(fet_s=motion.duration_s),
+        bev_l=motion.bev_share * estimate.indices.fvc_l if estimate else None,
+        hesitation_s=motion.hesitation_s,
+        rise_time_s=motion.rise_time_s,
+    )
+
+
+def _first_reaching(times_s: Floats, values: Floats, level: float) -> float:
     """When values first reach a level that they do reach, between samples."""
     index = int(np.argmax(values >= level))
     pair = slice(max(0, index - 1), index + 1)
@@ -56,6 +69,6 @@ def _rise_time_s(curve: Expiration) -> float:
     start = int(np.flatnonzero(rising < 0.1 * rising[-1])[-1])
     times_s = np.arange(len(rising) - start) / curve.rate_hz
     low_s, high_s = (
-        first_reaching(times_s, rising[start:], share * rising[-1]) for share in (0.1, 0.9)
+        _first_reaching(times_s, rising[start:], share * rising[-1]) for share in (0.1, 0.9)
     )
     return high_s - low_s

@@ -37,6 +37,11 @@ class Finding:
     reason: str
     advice: str
 
+    @property
+    def gravity(self) -> int:
+        """0 for an advisory finding, and 4 for one that rejects both values."""
+        return sum(_WORST_FIRST[::-1].index(verdict) for verdict in (self.fev1, self.fvc))
+
 
 @dataclass(frozen=True)
 class Quality:
@@ -69,6 +74,10 @@ class Quality:
     def advice(self) -> str:
         """One instruction, since a child takes in one at a time."""
         return self.findings[0].advice if self.findings else PRAISE
+
+    def adding(self, *findings: Finding) -> "Quality":
+        everything = (*self.findings, *findings)
+        return Quality(tuple(sorted(everything, key=lambda finding: -finding.gravity)))
 
 
 def _worst(verdicts: Iterable[Verdict]) -> Verdict:
