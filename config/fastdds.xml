@@ -14,6 +14,8 @@
     </transport_descriptors>
     <participant profile_name="spiradar" is_default_profile="true">
       <rtps>
+        <!-- From another host, a message arrives as one burst. -->
+        <listenSocketBufferSize>4194304</listenSocketBufferSize>
         <userTransports>
           <transport_id>large_shared_memory</transport_id>
         </userTransports>

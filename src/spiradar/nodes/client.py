@@ -4,6 +4,7 @@ import os
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import rclpy
@@ -49,7 +50,8 @@ class Client:
         self._clients: dict[str, Any] = {}
         self._action: Any = None
         for topic in listen:
-            topic.subscribe(self.node, self.seen[topic].append)
+            # rclpy refuses a built-in method, which has no signature.
+            topic.subscribe(self.node, partial(_keep, self.seen[topic]))
 
     def close(self) -> None:
         if self._action:
@@ -100,3 +102,7 @@ class Client:
     def outcome(self, handle: Any) -> Any:
         """A goal's MeasureManeuver.Result."""
         return self.answer(handle.get_result_async(), "the blow").result
+
+
+def _keep(kept: deque[Any], message: Any) -> None:
+    kept.append(message)

@@ -22,6 +22,8 @@ from spiradar.subject import Enrollment, Phase, Subject
 FILE_NAME = "station.json"
 FORMAT, VERSION = "spiradar-station", 1
 LIVE_SOURCES = ("sim", "dca1000")
+UNKNOWN_S = 1e12
+"""The time of a change made before the radar's clock was known. No blow is this late."""
 
 _MAX_SEATS = 200
 _MAX_BYTES = 1 << 20
@@ -101,14 +103,27 @@ class Desk:
             return
         before, self.run = self.run, run
         session, phase = self.open_session, self.seat.phase
+        since_s = UNKNOWN_S if self.seat.since_s == UNKNOWN_S else 0.0
         same_radar = run.source in LIVE_SOURCES and before and before.source == run.source
         if session is None or enrollments or (self._resumed and not same_radar):
             self._leave(0.0)
         elif session.simulated == run.simulated and (same_radar or not session.blows):
-            self._add(Seat(run.id, 0.0, session.id, phase))
+            self._add(Seat(run.id, since_s, session.id, phase))
         else:
-            self._admit(session.subject, phase, 0.0)
+            self._admit(session.subject, phase, since_s)
         self.advance(0.0)
+
+    def read_clock(self, now_s: float) -> None:
+        """Date the changes that were waiting for the radar's present time."""
+        if self.seat.since_s == UNKNOWN_S:
+            stream_id = self.seat.stream_id
+            self.seats = [
+                replace(seat, since_s=now_s)
+                if (seat.stream_id, seat.since_s) == (stream_id, UNKNOWN_S)
+                else seat
+                for seat in self.seats
+            ]
+            self._save()
 
     def advance(self, now_s: float) -> None:
         """Follow the stream's own enrollments up to this time."""

@@ -13,7 +13,7 @@ from rclpy.task import Future
 from spiradar.action import MeasureManeuver
 from spiradar.maneuver.expiration import LONGEST_EXPIRATION_S
 from spiradar.nodes import topics
-from spiradar.nodes.desk import Desk
+from spiradar.nodes.desk import UNKNOWN_S, Desk
 
 Result, Feedback = MeasureManeuver.Result, MeasureManeuver.Feedback
 
@@ -89,7 +89,7 @@ class Measuring:
         goal = self._goal
         if goal is None or (result.session_id, result.phase) != goal.seat:
             return
-        if result.stream_id == goal.since[0] and result.time_zero_s < goal.since[1]:
+        if result.stream_id == goal.since[0] and result.time_zero_s < goal.since[1] < UNKNOWN_S:
             return
         if math.isnan(result.indices.fvc_l):
             self._conclude(Result.NO_ESTIMATE, " ".join(each.reason for each in result.findings))

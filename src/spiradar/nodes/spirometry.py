@@ -17,7 +17,7 @@ from spiradar.model.file import load_model
 from spiradar.msg import SessionSummary
 from spiradar.nodes import results, topics
 from spiradar.nodes.base import ENCODER, declare, run, serve, stamped
-from spiradar.nodes.desk import Desk, Run
+from spiradar.nodes.desk import UNKNOWN_S, Desk, Run
 from spiradar.nodes.measuring import Measuring
 from spiradar.nodes.paperwork import Paperwork
 from spiradar.nodes.parameters import station_folder
@@ -75,13 +75,16 @@ class Spirometry(Node):
         """The driver's own clock: the trace may be seconds behind it."""
         stream_id = self._desk.run.id if self._desk.run else ""
         read_id, radar_s, read_at_s = self._clock_reading
-        if read_id != stream_id or not radar_s:
-            return stream_id, 0.0
-        return stream_id, radar_s + min(time.monotonic() - read_at_s, _CLOCK_RUNS_ON_S)
+        if not (self._stream and read_id == stream_id):
+            return stream_id, UNKNOWN_S
+        since_s = min(time.monotonic() - read_at_s, _CLOCK_RUNS_ON_S)
+        return stream_id, radar_s + since_s if radar_s else 0.0
 
     def _read_clock(self, stream_id: str, radar_s: float) -> None:
         if stream_id != self._clock_reading[0] or radar_s > self._clock_reading[1]:
             self._clock_reading = stream_id, radar_s, time.monotonic()
+        if self._stream and self._stream.stream_id == stream_id:
+            self._desk.read_clock(self._clock_reading[1])
 
     def _on_stream(self, message: Any) -> None:
         enrollments = []
@@ -94,6 +97,7 @@ class Spirometry(Node):
         self._stream = message
         stream = Run(message.stream_id, message.source, message.simulated)
         self._desk.begin_stream(stream, tuple(enrollments))
+        self._read_clock(*self._clock_reading[:2])
         self._progress.begin(message.stream_id)
         self._measuring.begin_stream()
         self._publish()
@@ -123,7 +127,7 @@ class Spirometry(Node):
             return
         if upstream.finished and not self._progress.state.finished and self._stream.enrollments:
             # A recording's sessions end with it.
-            self._desk.advance(self._radar_time()[1])
+            self._desk.advance(self._clock_reading[1])
             if self._stream.source in ("file", "bag"):
                 self._enroll(None)
         self._progress.update(upstream.sequence, upstream.finished and not self._paperwork.pending)
@@ -214,9 +218,9 @@ class Spirometry(Node):
         state = seat.phase, facts, self._paperwork.last_report
         if seat != self._published[0]:
             subject = desk.open_session.subject if desk.open_session else None
-            message = ENCODER.enrollment(
-                Enrollment(seat.since_s, subject, seat.phase), seat.stream_id
-            )
+            dated = seat.since_s != UNKNOWN_S
+            enrollment = Enrollment(seat.since_s if dated else 0.0, subject, seat.phase)
+            message = ENCODER.enrollment(enrollment, seat.stream_id if dated else "")
             self._own_stamps.append(stamped(self, message).header.stamp)
             self._enrollments.publish(message)
         if state != self._published[1]:
