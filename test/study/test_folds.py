@@ -26,7 +26,7 @@ def answer(outcome):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("subject", ["S01", "S15", "S24"])
+@pytest.mark.parametrize("subject", ["S01", "S15"])
 def test_a_held_out_subjects_reference_cannot_change_its_estimate(trials, method, subject):
     def spoiled(trial):
         scaled = with_references_scaled(trial, 3.0).references

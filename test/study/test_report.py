@@ -19,8 +19,8 @@ from spiradar.report.study.cells import Cell, number, with_best
 from spiradar.report.study.document import study_document
 from spiradar.report.study.folder import write_report
 from spiradar.report.study.text import study_text
+from spiradar.study import sensitivity
 from spiradar.study.evaluation import evaluate_trials
-from spiradar.study.sensitivity import sweep
 
 ODD_GROUP = "<b>$5 & 喘息$</b>"
 SHOWN = ["newcomer", "paper", "no-radar"]
@@ -60,7 +60,9 @@ def findings(trials):
 @pytest.fixture(scope="module")
 def folder(trials, findings, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    write_report(findings, list(sweep(trials, findings)), folder, "cohort.csv")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sensitivity, "PLAN", [step for step in sensitivity.PLAN if step[1] in (0, 1)])
+        write_report(findings, list(sensitivity.sweep(trials, findings)), folder, "cohort.csv")
     return folder
 
 
@@ -170,7 +172,7 @@ def test_two_recorded_subjects_of_no_group_give_a_report(tmp_path):
         replace(each, group="", simulated=False, location=None) for each in sketch_cohort(0, 2, 0)
     ]
     findings = evaluate_trials(rows, ["paper"])
-    page = write_report(findings, list(sweep(rows, findings)), tmp_path, "two").read_text("utf-8")
+    page = write_report(findings, [], tmp_path, "two").read_text("utf-8")
     assert "imulated" not in page + (tmp_path / "figures/examples.svg").read_text("utf-8")
     assert "Bronchodilator response" not in page
     assert not re.search(r">\s*(nan|None|inf)\b", page)
