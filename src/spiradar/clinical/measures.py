@@ -45,13 +45,14 @@ def measures_of(curve: Expiration) -> Measures:
 
 
 def radar_measures(motion: Motion, estimate: Estimate | None) -> Measures:
-    """A radar blow's start is read from its own trace, which no model has tidied."""
+    """A radar blow's start and end are read from its own trace, which no model has tidied."""
     curve = estimate.curve if estimate else None
     return replace(
-        measures_of(curve) if curve else Measures(fet_s=motion.duration_s),
+        measures_of(curve) if curve else Measures(),
         bev_l=motion.bev_share * estimate.indices.fvc_l if estimate else None,
         hesitation_s=motion.hesitation_s,
         rise_time_s=motion.rise_time_s,
+        fet_s=motion.duration_s,
     )
 
 

@@ -1,0 +1,69 @@
+"""What `spiradar analyze` prints: text, or JSON in which the unknown is None."""
+
+from dataclasses import asdict
+
+from spiradar.analysis import Analysis
+from spiradar.report.document import (
+    Document,
+    maneuver_document,
+    model_document,
+    predicted_document,
+    session_document,
+)
+from spiradar.report.text import blow_text, maneuver_text, summary_text
+from spiradar.report.wording import number, one_line
+
+_GIVE_A_SUBJECT = "they need a subject; give --sex, --age, --height and --weight"
+
+
+def analysis_document(analysis: Analysis) -> Document:
+    """`predicted` at the top is for the recording's subject, and null if it has several."""
+    subjects = {summary.subject for summary in analysis.sessions}
+    blowers = {summary.subject for summary in analysis.sessions if summary.blows}
+    only = [s for s in analysis.sessions if {s.subject} == (blowers or subjects)]
+    return {
+        "recording": str(analysis.path),
+        "layout": analysis.layout,
+        "notes": list(analysis.notes),
+        "simulated": analysis.simulated,
+        "duration_s": analysis.duration_s,
+        "lost_frames": analysis.lost_frames,
+        "location": asdict(analysis.location) if analysis.location else None,
+        "breathing_rate_per_min": analysis.breathing_rate_per_min,
+        "maneuvers": [
+            {
+                **maneuver_document(found.maneuver, found.quality, found.blow),
+                "session": found.session,
+            }
+            for found in analysis.maneuvers
+        ],
+        "predicted": predicted_document(only[0].predicted if only else ()),
+        "model": model_document(analysis.model),
+        "sessions": [session_document(summary) for summary in analysis.sessions],
+    }
+
+
+def analysis_text(analysis: Analysis) -> str:
+    place, rate = analysis.location, analysis.breathing_rate_per_min
+    facts = [f"{analysis.duration_s:.1f} s", analysis.layout]
+    facts += [f"{analysis.lost_frames} frames lost"] * bool(analysis.lost_frames)
+    facts += ["simulated"] * analysis.simulated
+    rows = [
+        ("Recording", f"{one_line(str(analysis.path))} ({', '.join(facts)})"),
+        (
+            "Chest",
+            f"{place.range_m:.2f} m away, at {number(place.angle_deg, 0)} degrees"
+            if place
+            else "not found",
+        ),
+        ("Breathing", "unknown" if rate is None else f"{rate:.1f} breaths a minute"),
+        ("Maneuvers", str(len(analysis.maneuvers) or "none found")),
+    ]
+    parts = ["\n".join(f"{title:<11}{text}" for title, text in rows)]
+    if unowned := [found for found in analysis.maneuvers if found.blow is None]:
+        lines = [maneuver_text(found.time_zero_s, found.quality) for found in unowned]
+        remedy = "nobody was enrolled" if analysis.sessions else _GIVE_A_SUBJECT
+        parts.append("\n".join([*lines, f"No liters: {remedy}."]))
+    for summary in analysis.sessions:
+        parts += [*map(blow_text, summary.blows), summary_text(summary)]
+    return "\n\n".join(parts)
