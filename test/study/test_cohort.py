@@ -65,6 +65,7 @@ FORMS = {
     ),
     "units in cells": CLEAN.replace(",135,30.2,", ",135 cm,30.2kg,"),
     "other columns": CLEAN.replace("\n", ',"remark; a, b"\n'),
+    "units and comments": CLEAN.replace("\n", "\n,,,,years,cm,kg\n---\n# first site\n", 1),
     "a margin": "".join(f",{line}\n" for line in CLEAN.splitlines()),
     "workbook": workbook("Read me", "Title\n\n" + CLEAN),
 }

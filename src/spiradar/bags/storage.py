@@ -70,7 +70,7 @@ def storage_files(path: Path) -> tuple[Path, ...]:
         return tuple(sorted(found, key=lambda file: (len(file.name), file.name)))
     listing = folder / METADATA_NAME
     try:
-        document = yaml.safe_load(read_text(listing, 4 * MEGABYTE))
+        document = yaml.safe_load(read_text(listing, MEGABYTE))
         names = document["rosbag2_bagfile_information"]["relative_file_paths"]
         files = tuple(folder / PureWindowsPath(name).name for name in names)
     except (yaml.YAMLError, RecursionError, LookupError, TypeError, ValueError):

@@ -20,6 +20,7 @@ BODY_COLUMNS = ("sex", "age_years", "height_cm", "weight_kg")
 
 _MAX_LISTED = 200
 _NOTHING = ("", "na", "n/a", "nan", "null", "-", "#n/a")
+_UNIT_WORDS = {"years", "yrs", "y", "cm", "kg", "hz"}
 _USUAL_GROUPS = ("healthy", "asthma")
 _NAMES = {
     **{name.replace("_", ""): name for name in PARSERS},
@@ -70,13 +71,7 @@ def read_cohort(path: Path) -> list[CohortRow]:
     """From CSV, TSV or xlsx. The `InputError` for a faulty table has a line for each fault."""
     table, header = _find_header(parse_tables(read_bytes(path, MAX_COHORT_BYTES), path), path)
     names = [_name_of(cell) for cell in header.cells]
-    body = [
-        row
-        for row in table.rows
-        if row.number > header.number
-        and [_name_of(cell) for cell in row.cells] != names
-        and not (row.cells[0].startswith("#") and len(row.cells) <= len(names) // 2)
-    ]
+    body = [row for row in table.rows if row.number > header.number and _is_trial(row, names)]
     if not body:
         raise InputError(f"{table.name}: has a header and no trials; add a row for each")
     if len(body) > MAX_COHORT_ROWS:
@@ -100,6 +95,14 @@ def read_cohort(path: Path) -> list[CohortRow]:
 
 def _name_of(cell: str) -> str | None:
     return _NAMES.get("".join(words_of(cell)))
+
+
+def _is_trial(row: Row, names: Sequence[str | None]) -> bool:
+    """Not the header again, a comment, a rule or a row of units."""
+    if row.cells[0].startswith("#") and len(row.cells) <= len(names) // 2:
+        return False
+    words = {word for cell in row.cells for word in words_of(cell)}
+    return not words <= _UNIT_WORDS and [_name_of(cell) for cell in row.cells] != names
 
 
 def _find_header(tables: Sequence[Table], path: Path) -> tuple[Table, Row]:

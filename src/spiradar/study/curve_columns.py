@@ -31,6 +31,7 @@ _UNITS: dict[str, tuple[Role, float]] = {
     **dict.fromkeys(["mlps", "mls"], ("flow", 1e-3)),
     **dict.fromkeys(["lpm", "lmin", "slm"], ("flow", 1 / 60)),
 }
+_FLOW_SYMBOL = re.compile("^(v['\u2019\u2032\u0307]|v_?dot|dv[/_]dt)", re.IGNORECASE)
 _DIRECTIONS = {"expired": 1, "exhaled": 1, "inspired": -1, "inhaled": -1}
 _FOREIGN_UNITS = {"mm", "cm", "v", "mv", "volts", "counts", "percent", "pa", "cmh2o"}
 
@@ -51,7 +52,8 @@ class Column:
 
 def column_named(name: str) -> Column:
     """Understands names such as `volume_l`, `Flow (mL/s)`, `TimeMs` and `Vol2`."""
-    for spelling in (name, re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-zA-Z])(?=\d)", " ", name)):
+    plain = _FLOW_SYMBOL.sub("flow ", name)
+    for spelling in (plain, re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-zA-Z])(?=\d)", " ", plain)):
         column = _column(name, words_of(spelling.replace("%", " percent")))
         if column.role != "other":
             break

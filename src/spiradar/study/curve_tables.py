@@ -17,7 +17,9 @@ from spiradar.study.tables import Row, Table, number_of, numbers_of
 MIN_SAMPLES = 8
 
 _MISSING = ("", "nan", "na", "n/a", "null", "none", "-", "#n/a")
-_CLOCK = re.compile(r"(?:(\d{4})-(\d\d)-(\d\d)[T ])?(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)Z?")
+_CLOCK = re.compile(
+    r"(?:(\d{4})-(\d\d)-(\d\d)[T ])?(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?:Z|[+-]\d\d:?\d\d)?"
+)
 _NAME_THEM = "name the columns in a header, such as time_s,volume_l or time_s,flow_l_s"
 _GIVE_RATE = "give its rate with --rate (or reference_rate_hz in the cohort table)"
 
@@ -38,7 +40,7 @@ def curves_in(table: Table, rate_hz: float | None, notes: list[str]) -> list[Cur
     grid = _Grid(table)
     if len(grid.body) < MIN_SAMPLES:
         return []
-    time, measured = grid.choose_columns()
+    time, measured = grid.choose_columns(has_rate=bool(rate_hz))
     grid.trim_footer([*measured] if time is None else [time, *measured], notes)
     values = {place: grid.numbers(place) for place in measured}
     if time is not None:
@@ -82,10 +84,13 @@ class _Grid:
         rows = list(table.rows)
         self._lines = [row for row in rows if len(row.cells) > max(2 * len(rows), MIN_SAMPLES)]
         if self._lines:
+            above = [row for row in rows if row.number < self._lines[0].number]
             rows = [
                 Row(place + 1, tuple(line.cell(place) for line in self._lines))
                 for place in range(max(len(line.cells) for line in self._lines))
             ]
+            if len(self._lines) == 1 and above and len(above[-1].cells) == 1:
+                rows.insert(0, above[-1])
         patterns = [_numeric(row) for row in rows[:400]]
         usual = Counter(filter(None, patterns[: max(60, len(patterns) // 4)] or patterns))
         self._numeric = max(usual, key=usual.__getitem__, default=frozenset())
@@ -110,17 +115,23 @@ class _Grid:
                 return columns, at + 1
         return [Column()] * width, first
 
-    def choose_columns(self) -> tuple[int | None, list[int]]:
+    def choose_columns(self, has_rate: bool) -> tuple[int | None, list[int]]:
         """The time's column if there is one, and those with curves."""
 
         def named(*roles: str) -> list[int]:
             return [at for at in sorted(self._numeric) if self.columns[at].role in roles]
 
-        times, measured = named("time"), named("volume") or named("flow")
-        if not times and not self.columns[0].name and len(self._numeric) > 1:
-            start = [_stamp(row.cell(min(self._numeric))) for row in self.body[:MIN_SAMPLES]]
-            if all(a is not None and b is not None and a <= b for a, b in pairwise(start)):
-                times = [min(self._numeric)]
+        def varying(role: str) -> list[int]:
+            """Not a result, such as `FVC (L)`, that is repeated in every row."""
+            return [at for at in named(role) if len({row.cell(at) for row in self.body}) > 20]
+
+        def unreadable(*roles: str) -> list[int]:
+            return [at for at, column in enumerate(self.columns) if column.role in roles][:1]
+
+        times = named("time") or ([] if has_rate else unreadable("time"))
+        measured = varying("volume") or varying("flow") or unreadable("volume", "flow")
+        if not times and not measured and len(self._numeric) > 1:
+            times = [at for at in named("other") if self._ticks(at)][:1]
         time = min(times, key=lambda at: self.columns[at].scale is None, default=None)
         if not measured:
             measured = [
@@ -138,6 +149,13 @@ class _Grid:
         # The same curve is often given in two units.
         scale = self.columns[measured[0]].scale
         return time, [at for at in measured if self.columns[at].scale == scale]
+
+    def _ticks(self, place: int) -> bool:
+        """Whether a column rises evenly at first, as only a clock does."""
+        stamps = np.array([_stamp(row.cell(place)) for row in self.body[:100]], float)
+        span = stamps[-1] - stamps[0]
+        even = np.linspace(stamps[0], stamps[-1], len(stamps))
+        return bool(span > 0 and np.abs(stamps - even).max() < 0.05 * span)
 
     def is_label(self, place: int) -> bool:
         """Whether a column keeps its value for many rows, as a blow's number does."""
