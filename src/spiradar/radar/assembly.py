@@ -72,16 +72,17 @@ class Assembler:
 
     def _add_run(self, position: Position, payloads: Octets) -> None:
         """One packet far from the rest is believed only when another bears it out."""
-        doubted = self._doubted
-        if doubted and doubted[0] != position and _is_near(position, doubted[0]):
-            self._doubted = None
-            self.refused_packets -= 1
-            self._keep(*doubted)
-        if len(payloads) > 1 or _is_near(position, self._newest):
-            self._keep(position, payloads)
-        else:
-            self._doubted = (position, payloads)
-            self.refused_packets += 1
+        if not _is_near(position, self._newest):
+            doubted = self._doubted
+            if doubted and doubted[0] != position and _is_near(position, doubted[0]):
+                self._doubted = None
+                self.refused_packets -= 1
+                self._keep(*doubted)
+            elif len(payloads) == 1:
+                self._doubted = (position, payloads)
+                self.refused_packets += 1
+                return
+        self._keep(position, payloads)
 
     def _keep(self, position: Position, payloads: Octets) -> None:
         self.packets += len(payloads)

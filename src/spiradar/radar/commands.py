@@ -108,6 +108,8 @@ def profile_of(commands: Sequence[Command], source: str | Path) -> RadarProfile:
     adc = last(commands, "adcCfg")
     # SDK 4 puts the sample count before the period.
     period_index = 5 if len(frame.arguments) == 8 else 4
+    if period_index == 5 and frame.number(4, "number of samples", 0, 1e5) != samples:
+        raise frame.refusal("has 8 values, and the fifth is not the number of samples; restore it")
     profile = RadarProfile(
         start_frequency_ghz=start_ghz,
         slope_mhz_per_us=slope,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spiradar.arrays import Complexes, Floats, Words
+from spiradar.arrays import Floats, Words
 from spiradar.errors import InputError
 from spiradar.radar.config import RadarConfig
 from spiradar.radar.layout import LAYOUTS, Lanes, SampleLayout
@@ -33,9 +33,9 @@ class Detection:
 def detect_word_format(words: Words, config: RadarConfig, source: str) -> WordFormat:
     """How these unconverted words hold their samples."""
     bits = config.profile.adc_bits
-    flipped = words ^ np.int16(-0x8000)
-    is_flipped = _level(flipped) < _level(words) / 2
-    plain = flipped if is_flipped else words
+    # Even a clipped signal passes through zero; with its top bit flipped it never comes near.
+    is_flipped = bool(np.mean((words > -(2**14)) & (words < 2**14)) < 0.005)
+    plain = words ^ np.int16(-0x8000) if is_flipped else words
     low, high = int(plain.min()), int(plain.max())
     if bits < 16 and (high >= 2**bits or low < -(2 ** (bits - 1))):
         raise InputError(
@@ -63,12 +63,7 @@ def lanes_in_use(words: Words) -> int:
 
 def spectrum(chirps: Words, layout: SampleLayout, profile: RadarProfile) -> Floats:
     """The mean power in each range bin of chirps (..., words)."""
-    return power_spectrum(layout.decode(chirps, profile))
-
-
-def power_spectrum(sweeps: Complexes) -> Floats:
-    """The mean power in each bin of sweeps (..., samples)."""
-    samples = sweeps.reshape(-1, sweeps.shape[-1])
+    samples = layout.decode(chirps, profile).reshape(-1, profile.samples_per_chirp)
     window = np.hanning(samples.shape[1] + 1)[:-1].astype(np.float32)
     # An offset lies in bin 0 however the words are read, and would only hide the near bins.
     samples = samples - (samples @ window / window.sum())[:, None]
@@ -77,8 +72,12 @@ def power_spectrum(sweeps: Complexes) -> Floats:
 
 
 def spread_db(chirps: Words, layout: SampleLayout, profile: RadarProfile) -> float:
-    """The mean level of the bins in dB: the lower, the fewer bins hold the power."""
-    return float(10 * np.log10(spectrum(chirps, layout, profile)).mean())
+    """The bins' mean level in dB, for each word: the lower, the fewer bins hold the power.
+
+    It is the Whittle likelihood of the words, so any two readings of them can be compared.
+    """
+    words = profile.samples_per_chirp * (2 if profile.complex_samples else 1)
+    return float(10 * np.log10(spectrum(chirps, layout, profile) / words).mean())
 
 
 def detect_layout(chirps: Words, config: RadarConfig, source: str) -> Detection:

@@ -4,13 +4,14 @@ A room hardly changes from chirp to chirp, so the words repeat with the true len
 and change most where one frame ends and the next begins.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Literal
 
 import numpy as np
 
 from spiradar.arrays import Floats, Words
-from spiradar.radar.detection import power_spectrum, spectrum, spread_db
+from spiradar.radar.detection import lane_ranking, spectrum, spread_db
 from spiradar.radar.layout import SampleLayout
 from spiradar.radar.profile import RadarProfile
 
@@ -20,6 +21,7 @@ _ALIKE = 0.25
 _MIN_PERIOD_WORDS = 32
 _MIN_FRAME_EDGES = 16
 _CLEAR_SHIFT_DB = 3.0
+_CLEAR_PROFILE_DB = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,24 +104,27 @@ def alignment(chirps: Words, layout: SampleLayout, profile: RadarProfile) -> Ali
     spreads = [spread(sweep * eighth // 64 * 8) for eighth in range(8)]
     # A shift into an empty lane would look like an improvement.
     all_lanes_used = profile.receivers == 4 or not layout.interleaved
-    if all_lanes_used and min(map(spread, (1, 2, 3, 4))) < min(spreads) - _CLEAR_SHIFT_DB:
+    if all_lanes_used and min(map(spread, range(1, 8))) < min(spreads) - _CLEAR_SHIFT_DB:
         return "scrambled"
     if spreads[0] > min(spreads) + _CLEAR_SHIFT_DB:
         return "shifted"
     return "aligned" if spreads[0] == min(spreads) < spreads[4] - _CLEAR_SHIFT_DB else "unclear"
 
 
-def has_step_in_middle(chirps: Words, layout: SampleLayout, profile: RadarProfile) -> bool:
-    """Whether each supposed sweep is really two of half the length."""
-    half = profile.samples_per_chirp // 2
-    if half < _MIN_PERIOD_WORDS:
-        return False
-    samples = layout.decode(chirps, profile)
-    first, middle, second = (
-        np.log10(power_spectrum(samples[..., start : start + half])).mean() * 10
-        for start in (0, half // 2, half)
-    )
-    return bool(middle > max(first, second) + _CLEAR_SHIFT_DB)
+def better_profile(chirps: Words, layout: SampleLayout, p: RadarProfile) -> RadarProfile | None:
+    """Other receivers, samples or format that fill chirps of this size, and read clearly better."""
+    width, best, least = chirps.shape[1], None, spread_db(chirps, layout, p) - _CLEAR_PROFILE_DB
+    if layout.interleaved and p.receivers < 4:
+        return None  # The empty lanes have confirmed the receivers.
+    for rx_mask, parts in product((0b1, 0b11, 0b1111), (1, 2)):
+        samples, rest = divmod(width, rx_mask.bit_count() * parts)
+        other = replace(p, rx_mask=rx_mask, samples_per_chirp=samples, complex_samples=parts == 2)
+        # Two receivers read as one can look better for no other reason than that they are alike.
+        if not rest and samples >= _MIN_PERIOD_WORDS and other.receivers >= p.receivers:
+            spread = lane_ranking(chirps, other)[0][0]
+            if spread < least:
+                best, least = other, spread
+    return best
 
 
 def keeps_step(words: Words, cut: int) -> bool:

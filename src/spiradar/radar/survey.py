@@ -9,6 +9,7 @@ from spiradar.errors import InputError
 from spiradar.radar import detection, fit
 from spiradar.radar.config import RadarConfig
 from spiradar.radar.layout import SampleLayout
+from spiradar.radar.profile import RadarProfile
 from spiradar.radar.streams import ByteStream
 from spiradar.radar.words import WordFormat, uncovered, whole_chirps
 
@@ -50,6 +51,9 @@ class _Survey:
         self._profile = profile = config.profile
         self._warnings: list[str] = []
         loop = len(profile.chirp_tx_masks)
+        self._check_size(
+            2 * profile.chirps_per_frame * SampleLayout("two-lane").words_per_chirp(profile)
+        )
         raw = self._stretches(4 * loop * SampleLayout().words_per_chirp(profile))
         if _CHIRP_HEADER in raw[0].tobytes():
             raise self._chirp_headers()
@@ -70,7 +74,7 @@ class _Survey:
         self._repetition = fit.Repetition.of(signed)
 
     def reading(self) -> Reading:
-        self._check_size()
+        self._check_size(self._start + self._frame_bytes)
         self._check_period()
         chirps = self._chirps()
         best = detection.lane_ranking(chirps, self._profile)[0][1]
@@ -130,11 +134,11 @@ class _Survey:
             )
         return chirps
 
-    def _check_size(self) -> None:
-        if self._stream.size - self._start < self._frame_bytes:
+    def _check_size(self, needed_bytes: int) -> None:
+        if self._stream.size < needed_bytes:
             raise InputError(
                 f"{self._source}: holds {self._stream.size} bytes, less than one frame of "
-                f"{self._config.source} ({self._frame_bytes}); check that the file is whole and "
+                f"{self._config.source} ({needed_bytes}); check that the file is whole and "
                 "the configuration its own"
             )
 
@@ -183,12 +187,12 @@ class _Survey:
         self._warnings.append(f"{cause}; that blurs the ranges and mixes neighbouring chirps")
 
     def _check_sweep(self, chirps: Words, layout: SampleLayout) -> None:
-        samples = self._profile.samples_per_chirp
-        if not layout.interleaved and fit.has_step_in_middle(chirps, layout, self._profile):
+        own = self._profile
+        other = fit.better_profile(chirps[:: 1 + len(chirps) // 12], layout, own)
+        if other and fit.has_many_echoes(chirps, layout, own):
             raise InputError(
-                f"{self._source}: its chirps break after {samples // 2} samples, and "
-                f"{self._config.source} says they have {samples}; give the configuration that it "
-                "was recorded with"
+                f"{self._source}: its chirps look like {_shape(other)}, and {self._config.source} "
+                f"says {_shape(own)}; give the configuration that it was recorded with"
             )
 
     def _check_given(self, chirps: Words, given: SampleLayout) -> None:
@@ -233,3 +237,8 @@ class _Survey:
             f"{self._source}: the radar put its own header before each chirp; turn that off "
             "(lvdsStreamCfg -1 0 1 0, or setProfileCfg disable ADC disable) and record again"
         )
+
+
+def _shape(profile: RadarProfile) -> str:
+    kind = "complex" if profile.complex_samples else "real"
+    return f"{profile.receivers} x {profile.samples_per_chirp} {kind} samples"

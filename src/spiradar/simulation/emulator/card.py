@@ -97,7 +97,7 @@ class EmulatedCard:
     def feed(self, data: bytes) -> None:
         """Take bytes from the radar's LVDS lanes. Unless it is recording, they are gone."""
         with self._lock:
-            if not self._recording:
+            if not (self._recording and data):
                 return
             self._fed_s = time.monotonic()
             data = self._pending + data
