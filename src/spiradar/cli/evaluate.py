@@ -33,6 +33,7 @@ def evaluate(
     from rich.console import Console
     from rich.progress import track
 
+    from spiradar.model.methods import METHODS
     from spiradar.report.study.document import study_document
     from spiradar.report.study.text import study_text
     from spiradar.study.evaluation import evaluate_trials
@@ -50,17 +51,19 @@ def evaluate(
         use_cache=not no_cache,
         cluster=cluster,
     )
+    console = Console(stderr=True)
+    quiet = not console.is_terminal
     with naming(cohort):
-        findings = evaluate_trials(trials)
+        findings = evaluate_trials(
+            trials, track(list(METHODS), "Folds", console=console, disable=quiet)
+        )
 
     variants = []
     closing = "For the full report, with intervals and figures, add --out DIR."
     if out:
         from spiradar.report.study.folder import write_report
 
-        console = Console(stderr=True)
         steps = sweep(trials, findings)
-        quiet = not console.is_terminal
         variants = list(track(steps, "Sensitivity", len(PLAN), console=console, disable=quiet))
         with console.status("Drawing the report"):
             closing = f"Report: {write_report(findings, variants, out, cohort.name)}"

@@ -99,7 +99,7 @@ def unusable(findings: Findings) -> Table | None:
     rows = [
         words(each.subject, each.phase, each.problem) for each in findings.sittings if each.problem
     ]
-    caption = "Trials that could not be used. They take no part in any result."
+    caption = "Trials that could not be used. They are neither learned from nor scored."
     return Table(caption, ["Subject", "Phase", "Reason"], rows, labels=3) if rows else None
 
 
