@@ -95,7 +95,7 @@ def test_the_real_breathing_capture(real_data, run, tmp_path):
     assert times_s[-1] == pytest.approx(20, abs=0.1)
     strokes_mm = [np.ptp(motion_mm[abs(times_s - middle_s) <= 2]) for middle_s in range(2, 20, 4)]
     assert min(strokes_mm) >= 3
-    assert max(strokes_mm) <= 4.6 + 0.4, "a window also holds the drift between two breaths"
+    assert max(strokes_mm) <= 4.6
     # A slip is a step of half a wavelength, 2.4 mm, within one 50 ms frame.
     assert abs(motion_mm[7:] - motion_mm[:-7]).max() < 1.2
 

@@ -13,7 +13,12 @@ _HOLD_S = 1.0
 _FULL_SHARE = 0.04
 """A chest this near to full inspiration counts as there."""
 _BLAST_S = 0.7
-_START_S = 0.25
+_START_S = 0.22
+_STILL_GAIN = 0.6
+"""A part that breathes less than this share of the chest, such as a hand, shows the trunk."""
+_ALIKE_GAIN = 0.15
+_TRUNK_WEIGHT = 0.7
+"""Hands and shoulders swing farther than the chest in a lurch."""
 _BROAD_SPAN_S = 0.4
 """Longer than the trunk's lurch at the blast."""
 _SLOW_SPAN_S = 0.6
@@ -34,7 +39,7 @@ class Motion:
     hesitation_s: float
     rise_time_s: float
     abruptness: float
-    """How much farther the chest came in the blast's first quarter second than in the one before,
+    """How much farther the chest came in the blast's first 0.22 s than in those before,
     as a share of about a second's motion."""
     to_peak_s: float
     """To the middle of the fastest 0.4 s, from where their line meets full inspiration."""
@@ -91,7 +96,7 @@ def motion_of(maneuver: Maneuver) -> Motion:
 
     speed = share.speed(STEEPEST_SPAN_S)
     peak_s, peak_speed = speed.between(onset_s, blast_end_s).peak()
-    middle_s, broad_speed = share.speed(_BROAD_SPAN_S).between(-0.3, min(1.1, duration_s)).peak()
+    abruptness, to_peak_s = _start_of(_without_trunk(trace, maneuver), duration_s)
     sides = np.minimum(speed.later(-_COUGH_S), speed.later(_COUGH_S))
     dips = _Curve(speed.times_s, sides - speed.values.clip(0))
     slow = share.speed(_SLOW_SPAN_S).between(peak_s + _SLOW_SPAN_S / 2, duration_s).values.clip(0)
@@ -101,10 +106,8 @@ def motion_of(maneuver: Maneuver) -> Motion:
         bev_share=max(0.0, share.at(0)),
         hesitation_s=max(0.0, -full_from_s),
         rise_time_s=_rise_time_s(speed.between(-np.inf, peak_s).values / peak_speed),
-        abruptness=_abruptness(share, middle_s, duration_s),
-        to_peak_s=(share.at(middle_s - _BROAD_SPAN_S / 2) + share.at(middle_s + _BROAD_SPAN_S / 2))
-        / 2
-        / broad_speed,
+        abruptness=abruptness,
+        to_peak_s=to_peak_s,
         duration_s=duration_s,
         last_second_share=share.at(duration_s) - share.at(max(0.0, duration_s - 1)),
         dip_per_s=dips.between(onset_s + 0.1, min(onset_s + 1, duration_s)).peak()[1],
@@ -129,7 +132,29 @@ def _rise_time_s(rising: Floats) -> float:
     return int(np.append(rising[start:] >= 0.9, True).argmax()) / RATE_HZ
 
 
-def _abruptness(share: _Curve, middle_s: float, duration_s: float) -> float:
-    ahead, behind = share.later(_START_S) - share.values, share.values - share.later(-_START_S)
-    _, kink = _Curve(share.times_s, ahead - behind.clip(0)).between(middle_s - 0.5, middle_s).peak()
-    return kink / max(share.at(min(middle_s + 0.8, duration_s)), kink)
+def _without_trunk(chest: _Curve, maneuver: Maneuver) -> _Curve:
+    """A lurch of the trunk can imitate a blast, or hide one."""
+
+    def rise_mm(trace_mm: Floats) -> float:
+        curve = _Curve(chest.times_s, trace_mm)
+        return float(
+            curve.between(0.9, 1.5).values.mean() - curve.between(-0.4, -0.2).values.mean()
+        )
+
+    gains = np.array([rise_mm(part) for part in maneuver.parts_mm])
+    gains /= max(rise_mm(chest.values), _TINY)
+    still = gains < min(gains.min(initial=1) + _ALIKE_GAIN, _STILL_GAIN)
+    if not still.any():
+        return chest
+    trunk_mm = np.average(maneuver.parts_mm[still], axis=0, weights=maneuver.part_shares[still])
+    return _Curve(chest.times_s, chest.values - _TRUNK_WEIGHT * trunk_mm)
+
+
+def _start_of(trace: _Curve, duration_s: float) -> tuple[float, float]:
+    """The abruptness, and the time to the peak."""
+    blown = _Curve(trace.times_s, trace.values - trace.between(-_HOLD_S, 0).values.min())
+    middle_s, speed = blown.speed(_BROAD_SPAN_S).between(-0.3, min(1.1, duration_s)).peak()
+    level = (blown.at(middle_s - _BROAD_SPAN_S / 2) + blown.at(middle_s + _BROAD_SPAN_S / 2)) / 2
+    ahead, behind = blown.later(_START_S) - blown.values, blown.values - blown.later(-_START_S)
+    _, kink = _Curve(blown.times_s, ahead - behind.clip(0)).between(middle_s - 0.7, middle_s).peak()
+    return kink / max(blown.at(min(middle_s + 0.8, duration_s)), kink), level / speed
