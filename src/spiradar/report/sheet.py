@@ -143,22 +143,10 @@ def build_sheet(summary: Summary) -> Sheet:
 
 
 def _table(phase: PhaseSummary, summary: Summary) -> Table:
-    header = ["", "Best", wording.interval_title(summary), "Pred.", "LLN", "% pred.", "z-score"]
+    header, *lines = wording.results(phase, summary)
     rows = [
-        Row(
-            [
-                wording.label(value.name),
-                amount(value.name, value.value),
-                wording.interval(value),
-                amount(value.name, value.predicted),
-                amount(value.name, value.lower_limit),
-                number(value.percent_predicted, 0),
-                number(value.z_score, 2),
-            ],
-            value.below_limit,
-            _mark(value, summary),
-        )
-        for value in phase.values
+        Row(cells, value.below_limit, _mark(value, summary))
+        for cells, value in zip(lines, phase.values, strict=True)
     ]
     title = wording.PHASE_TITLES[phase.phase]
     return Table(title, COLORS[phase.phase], wording.grades(phase), header, rows)

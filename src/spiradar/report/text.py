@@ -8,7 +8,7 @@ from spiradar.clinical.predicted import LABELS, Name
 from spiradar.clinical.quality import Quality
 from spiradar.clinical.summary import Summary
 from spiradar.report import wording
-from spiradar.report.wording import amount, number, one_line
+from spiradar.report.wording import amount, one_line
 
 _INDICES: tuple[Name, ...] = ("fvc_l", "fev1_l", "fev1_fvc_percent", "pef_l_s")
 
@@ -64,19 +64,7 @@ def summary_text(summary: Summary) -> str:
 
 
 def _phase_text(phase: PhaseSummary, summary: Summary) -> str:
-    rows = [["", "Best", wording.interval_title(summary), "Predicted", "LLN", "z", "% pred"]]
-    rows += [
-        [
-            wording.label(value.name),
-            amount(value.name, value.value),
-            wording.interval(value),
-            amount(value.name, value.predicted),
-            amount(value.name, value.lower_limit),
-            number(value.z_score, 2),
-            number(value.percent_predicted, 0),
-        ]
-        for value in phase.values
-    ]
+    rows = wording.results(phase, summary)
     if all(value.low is None for value in phase.values):
         rows = [row[:2] + row[3:] for row in rows]
     lines = [*(_table(rows) if phase.values else ()), wording.pattern(phase)]

@@ -59,6 +59,24 @@ def interval_title(summary: Summary) -> str:
     return f"{coverages.pop():.0%} interval" if len(coverages) == 1 else "Interval"
 
 
+def results(phase: PhaseSummary, summary: Summary) -> list[list[str]]:
+    """A header, then a row for each of the phase's values."""
+    header = ["", "Best", interval_title(summary), "Pred.", "LLN", "% pred.", "z-score"]
+    rows = [
+        [
+            label(value.name),
+            amount(value.name, value.value),
+            interval(value),
+            amount(value.name, value.predicted),
+            amount(value.name, value.lower_limit),
+            number(value.percent_predicted, 0),
+            number(value.z_score, 2),
+        ]
+        for value in phase.values
+    ]
+    return [header, *rows]
+
+
 def grades(phase: PhaseSummary) -> str:
     return f"FEV1 {_grade(phase.fev1_grade)}, FVC {_grade(phase.fvc_grade)}"
 
