@@ -1,0 +1,84 @@
+"""The parts of the page that are only read, as HTML. The templates escape all text."""
+
+import math
+from datetime import datetime
+from importlib.resources import files
+from typing import Any
+from urllib.parse import urlencode
+
+from jinja2 import Environment, FunctionLoader, StrictUndefined
+
+from spiradar.clinical.blow import DISCLAIMER
+from spiradar.clinical.predicted import EQUATION_TITLES, LABELS, Name
+from spiradar.clinical.response import RULES
+from spiradar.console import charts
+from spiradar.console.breathing import CANDLES, WINDOW_S
+from spiradar.report import wording
+
+FORMAT_TITLES = {"pdf": "PDF", "html": "HTML", "fhir": "FHIR", "csv": "CSV"}
+
+_LIMIT_PERCENT, _PREDICTED_PERCENT = 40.0, 68.0
+"""Where the lower limit and the predicted value stand on a bar."""
+
+
+def asset(name: str) -> str:
+    return files("spiradar.console").joinpath(name).read_text("utf-8")
+
+
+def render(part: str, *arguments: Any) -> str:
+    """The macro of that name, from either template."""
+    modules = (_ENVIRONMENT.get_template(name).module for name in ("live.html", "session.html"))
+    return str(next(getattr(each, part) for each in modules if hasattr(each, part))(*arguments))
+
+
+def _number(value: float, decimals: int, signed: bool = False) -> str:
+    return wording.number(value if math.isfinite(value) else None, decimals, signed)
+
+
+def _amount(value: float, name: Name) -> str:
+    return wording.amount(name, value if math.isfinite(value) else None)
+
+
+def _on_bar(value: float, index: Any) -> float:
+    """In percent of the bar of an IndexSummary."""
+    below = (index.predicted - value) / (index.predicted - index.lower_limit)
+    return round(
+        min(98, max(2, _PREDICTED_PERCENT - below * (_PREDICTED_PERCENT - _LIMIT_PERCENT))), 1
+    )
+
+
+def local_time(stamp: Any) -> str:
+    return f"{datetime.fromtimestamp(stamp.sec):%Y-%m-%d %H:%M}"
+
+
+def _download_url(session_id: str, format_name: str) -> str:
+    return "/download?" + urlencode({"session": session_id, "format": format_name})
+
+
+_ENVIRONMENT = Environment(
+    loader=FunctionLoader(asset),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_ENVIRONMENT.filters |= {
+    "number": _number,
+    "amount": _amount,
+    "on_bar": _on_bar,
+    "local_time": local_time,
+    "one_line": wording.one_line,
+}
+_ENVIRONMENT.tests["known"] = math.isfinite
+_ENVIRONMENT.globals |= {
+    "charts": charts,
+    "download_url": _download_url,
+    "CANDLES": CANDLES,
+    "DISCLAIMER": DISCLAIMER,
+    "EQUATION_TITLES": EQUATION_TITLES,
+    "FORMAT_TITLES": FORMAT_TITLES,
+    "LABELS": LABELS,
+    "RULES": RULES,
+    "SIMULATED": wording.SIMULATED,
+    "WINDOW_S": WINDOW_S,
+}

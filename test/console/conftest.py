@@ -1,0 +1,33 @@
+from types import SimpleNamespace
+
+import pytest
+from console.browsers import chromium
+from console.stand_ins import Station
+from nodes.stations import free_port
+
+from spiradar.console.board import Board
+from spiradar.console.guard import Access
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="session")
+def only_server():
+    from spiradar.console.server import Server
+
+    served = SimpleNamespace(board=Board(), station=Station(), access=Access(port=free_port()))
+    server = Server(served.board, served.station, served.access)
+    yield served
+    server.close()
+
+
+@pytest.fixture
+def served(only_server):
+    """The real server and page, with a blank board and a stand-in for the graph."""
+    only_server.board.__init__()
+    only_server.station.__init__()
+    return only_server
