@@ -50,7 +50,7 @@ def is_bag(path: Path) -> bool:
     """Whether a path is meant as a bag: its folder, its metadata.yaml or one of its files."""
     if path.is_dir():
         return any(is_bag(file) for file in path.iterdir() if file.is_file() and file.suffix)
-    if path.name == "metadata.yaml" or path.suffix.lower() in _BAG_SUFFIXES:
+    if path.name.lower() == "metadata.yaml" or path.suffix.lower() in _BAG_SUFFIXES:
         return True
     if not path.is_file():
         return False

@@ -165,6 +165,10 @@ def test_a_session_reads_back_by_any_of_its_paths(bag, name):
     assert_session(open_recording(bag / name))
 
 
+def test_metadata_named_in_capitals(bag):
+    assert_session(open_recording((bag / "metadata.yaml").rename(bag / "METADATA.YAML")))
+
+
 def test_the_first_format_stays_readable():
     assert_session(open_recording(Path(__file__).parents[1] / "formats" / "bag-1.mcap"))
 

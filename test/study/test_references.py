@@ -212,9 +212,10 @@ def test_a_name_settles_a_direction_that_the_shape_leaves_open(read):
         (table("time_s,volume_l", T[:120], V[:120]), "FVC may be too small"),
         (table("time_s,volume_l", T[65:], V[65:]), "begins after"),
         (table("time_s,volume_l", T, V, digits=2), "rounded to 10 mL"),
+        (changed(CLEAN, 67, "0.65,0.63"), "one stray sample"),
         (table("time_s,flow_l_s", LONG_T, [*F, *0.4 * F]), "too small or too slow"),
     ],
-    ids=["cut", "late", "rounded", "small"],
+    ids=["cut", "late", "rounded", "spike", "small"],
 )
 def test_doubts_are_told(read, text, note):
     assert note in " ".join(read(text).notes)
@@ -312,7 +313,9 @@ def test_a_real_ndd_export_agrees_with_the_device(real_data):
 
 def test_all_real_adult_curves_whole_and_as_bare_numbers(real_data, read):
     path = real_data / "spirometry/adult-curves/fmbds.csv"
-    whole = [indices_of(each) for each in read_reference(path).blows]
+    reference = read_reference(path)
+    whole = [indices_of(each) for each in reference.blows]
+    assert reference.notes == ()
     assert len(whole) == 97
     assert sum(each.fev1_fvc_percent < 70 for each in whole) == 6
     with path.open() as file:

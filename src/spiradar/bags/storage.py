@@ -59,7 +59,7 @@ def storage_files(path: Path) -> tuple[Path, ...]:
     """The files with a bag's messages, oldest first, from its folder, metadata.yaml or one file."""
     if not path.exists():
         raise InputError(f"{path}: no such file; check the path")
-    if path.is_file() and path.name != METADATA_NAME:
+    if path.is_file() and path.name.lower() != METADATA_NAME:
         return (path,)
     folder = path if path.is_dir() else path.parent
     if not (folder / METADATA_NAME).is_file():

@@ -185,6 +185,14 @@ def _time_s(stroke: _Stroke) -> float:
     return stroke.piece.start_s + stroke.first / stroke.piece.rate_hz
 
 
+def _has_spike(blow: Expiration) -> bool:
+    """At 50 Hz or more, a true peak of flow is wider than one sample."""
+    peak = int(blow.flow.argmax())
+    if blow.rate_hz < 50 or not 0 < peak < len(blow.flow) - 1:
+        return False
+    return bool(blow.flow[peak] > 1.2 * max(blow.flow[peak - 1], blow.flow[peak + 1]))
+
+
 def _expiration(stroke: _Stroke, notes: list[str]) -> Expiration:
     piece = stroke.piece
     onset = back_extrapolate(stroke.moved_l, piece.rate_hz)
@@ -207,4 +215,6 @@ def _expiration(stroke: _Stroke, notes: list[str]) -> Expiration:
             f"the volume is rounded to {resolution_l * 1000:.0f} mL, so PEF may be up to "
             f"{resolution_l * piece.rate_hz:.1f} L/s too high"
         )
+    elif _has_spike(blow):
+        notes.append(f"the PEF of {name} comes from one stray sample; check the values there")
     return blow
