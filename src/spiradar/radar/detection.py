@@ -62,22 +62,24 @@ def lanes_in_use(words: Words) -> int:
 
 
 def spectrum(chirps: Words, layout: SampleLayout, profile: RadarProfile) -> Floats:
-    """The mean power in each range bin of chirps (..., words)."""
-    samples = layout.decode(chirps, profile).reshape(-1, profile.samples_per_chirp)
-    window = np.hanning(samples.shape[1] + 1)[:-1].astype(np.float32)
+    """The mean power (..., bins) of chirps (..., chirps, words)."""
+    count = profile.samples_per_chirp
+    samples = layout.decode(chirps, profile).reshape(*chirps.shape[:-2], -1, count)
+    window = np.hanning(count + 1)[:-1].astype(np.float32)
+    samples *= window
     # An offset lies in bin 0 however the words are read, and would only hide the near bins.
-    samples = samples - (samples @ window / window.sum())[:, None]
+    samples -= samples.sum(axis=-1, keepdims=True) * (window / window.sum())
     # The floor is an ADC's own rounding noise, which keeps the logarithm of made-up data sane.
-    return (np.abs(np.fft.fft(samples * window)) ** 2).mean(axis=0) + (window**2).sum() / 6
+    return (np.abs(np.fft.fft(samples)) ** 2).mean(axis=-2) + (window**2).sum() / 6
 
 
-def spread_db(chirps: Words, layout: SampleLayout, profile: RadarProfile) -> float:
-    """The bins' mean level in dB, for each word: the lower, the fewer bins hold the power.
+def spread_db(chirps: Words, layout: SampleLayout, profile: RadarProfile) -> Floats:
+    """The mean level in dB of the bins of `spectrum`: the lower, the fewer hold the power.
 
-    It is the Whittle likelihood of the words, so any two readings of them can be compared.
+    It is the Whittle likelihood for each word, so any two readings can be compared.
     """
     words = profile.samples_per_chirp * (2 if profile.complex_samples else 1)
-    return float(10 * np.log10(spectrum(chirps, layout, profile) / words).mean())
+    return 10 * np.log10(spectrum(chirps, layout, profile) / words).mean(axis=-1)
 
 
 def detect_layout(chirps: Words, config: RadarConfig, source: str) -> Detection:
@@ -109,7 +111,9 @@ def lane_ranking(chirps: Words, profile: RadarProfile) -> list[tuple[float, Samp
         for layout in distinct.values()
         if layout.encode(layout.decode(in_use, profile), profile).sum() == in_use.sum()
     ]
-    scored = [(spread_db(chirps, one, profile), one) for one in complete or distinct.values()]
+    scored = [
+        (float(spread_db(chirps, one, profile)), one) for one in complete or distinct.values()
+    ]
     return sorted(scored, key=lambda pair: pair[0])
 
 

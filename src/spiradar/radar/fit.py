@@ -96,15 +96,14 @@ def alignment(chirps: Words, layout: SampleLayout, profile: RadarProfile) -> Ali
     if count < 1:
         return "unclear"
 
-    def spread(shift: int) -> float:
-        moved = chirps.ravel()[shift : shift + count * width]
-        return spread_db(moved.reshape(count, width), layout, profile)
-
     sweep = width if layout.interleaved else width // profile.receivers
-    spreads = [spread(sweep * eighth // 64 * 8) for eighth in range(8)]
+    shifts = [*(sweep * eighth // 64 * 8 for eighth in range(8)), *range(1, min(8, width))]
+    moved = np.stack([chirps.ravel()[shift : shift + count * width] for shift in shifts])
+    found = spread_db(moved.reshape(-1, count, width), layout, profile).tolist()
+    spreads, by_words = found[:8], found[8:]
     # A shift into an empty lane would look like an improvement.
     all_lanes_used = profile.receivers == 4 or not layout.interleaved
-    if all_lanes_used and min(map(spread, range(1, 8))) < min(spreads) - _CLEAR_SHIFT_DB:
+    if all_lanes_used and min(by_words) < min(spreads) - _CLEAR_SHIFT_DB:
         return "scrambled"
     if spreads[0] > min(spreads) + _CLEAR_SHIFT_DB:
         return "shifted"
@@ -113,7 +112,11 @@ def alignment(chirps: Words, layout: SampleLayout, profile: RadarProfile) -> Ali
 
 def better_profile(chirps: Words, layout: SampleLayout, p: RadarProfile) -> RadarProfile | None:
     """Other receivers, samples or format that fill chirps of this size, and read clearly better."""
-    width, best, least = chirps.shape[1], None, spread_db(chirps, layout, p) - _CLEAR_PROFILE_DB
+    width, best, least = (
+        chirps.shape[1],
+        None,
+        float(spread_db(chirps, layout, p)) - _CLEAR_PROFILE_DB,
+    )
     if layout.interleaved and p.receivers < 4:
         return None  # The empty lanes have confirmed the receivers.
     for rx_mask, parts in product((0b1, 0b11, 0b1111), (1, 2)):

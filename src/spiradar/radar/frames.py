@@ -6,9 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from spiradar.arrays import Complexes, Flags, Floats, Integers, Words
+from spiradar.arrays import Complexes, Flags, Integers, Words
 from spiradar.radar.layout import SampleLayout
 from spiradar.radar.profile import RadarProfile
+
+_CACHED_WORDS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,10 @@ def combine_chirps(block: FrameBlock, profile: RadarProfile) -> tuple[Complexes,
         groups = [np.equal(profile.chirp_tx_masks, mask) for mask in profile.transmitter_masks]
         sums = np.stack([sums[:, group].sum(axis=1) for group in groups], axis=1)
         counts = np.stack([counts[:, group].sum(axis=1) for group in groups], axis=1)
-    return block.layout.decode(_means(sums, counts), profile), counts.min(axis=1) > 0
+    samples = block.layout.decode(sums, profile)
+    parts = samples.view(np.float32)
+    parts *= (1 / np.maximum(counts, 1)).astype(np.float32)[..., None, None]
+    return samples, counts.min(axis=1) > 0
 
 
 def combine_block(block: FrameBlock, profile: RadarProfile) -> FrameBlock:
@@ -70,7 +75,7 @@ def combine_block(block: FrameBlock, profile: RadarProfile) -> FrameBlock:
     if block.words.shape[1] == len(profile.chirp_tx_masks):
         return block
     sums, counts = _sum_loops(block, profile)
-    words = np.rint(_means(sums, counts)).astype(np.int16)
+    words = np.rint(sums / np.maximum(counts, 1)[..., None].astype(np.float32)).astype(np.int16)
     return FrameBlock(block.first_frame, words, block.layout, None if counts.all() else counts > 0)
 
 
@@ -80,18 +85,17 @@ def _sum_loops(block: FrameBlock, profile: RadarProfile) -> tuple[Integers, Inte
     loop = len(profile.chirp_tx_masks)
     words = block.words.reshape(frames, chirps // loop, loop, width)
     # Summing before decoding touches each raw word once.
-    peak = max(int(words.max(initial=0)), -int(words.min(initial=0)))
-    # Widening each word costs more than looking whether the sums need it.
-    sums = words.sum(axis=1, dtype=np.int16 if peak * words.shape[1] < 2**15 else np.int32)
+    sums: Integers = np.empty((frames, loop, width), np.int16)
+    step = max(1, _CACHED_WORDS // (chirps * width))
+    for first in range(0, frames, step):
+        some = words[first : first + step]
+        # Widening each word costs more than looking whether the sums need it.
+        if sums.itemsize == 2 and max(int(some.max()), -int(some.min())) * len(some[0]) >= 2**15:
+            sums = sums.astype(np.int32)
+        np.add.reduce(some, axis=1, dtype=sums.dtype, out=sums[first : first + step])
     if block.chirp_ok is None:
         return sums, np.full((frames, loop), chirps // loop)
     good = block.chirp_ok.reshape(words.shape[:3])
     damaged = ~good.all(axis=(1, 2))
     sums[damaged] = (words[damaged] * good[damaged, ..., None]).sum(axis=1, dtype=np.int32)
     return sums, good.sum(axis=1)
-
-
-def _means(sums: Integers, counts: Integers) -> Floats:
-    means = sums.astype(np.float32)
-    means *= (1 / np.maximum(counts, 1)).astype(np.float32)[..., None]
-    return means

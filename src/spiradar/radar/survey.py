@@ -169,7 +169,7 @@ class _Survey:
         for offset in self._frame_offsets():
             chirps, whole = self._read_chirps(offset, _CHIRPS_PER_PLACE)
             if whole:
-                verdicts[offset] = fit.alignment(chirps, layout, self._profile)
+                verdicts[offset] = fit.alignment(chirps[:3], layout, self._profile)
         wrong = [offset for offset, found in verdicts.items() if found in ("shifted", "scrambled")]
         if not wrong:
             return

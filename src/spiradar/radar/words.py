@@ -42,10 +42,9 @@ def zero_runs(words: Words) -> list[Span]:
     # Any such run covers a probe, so clean data costs one look in every 512 words.
     if len(words) < ZERO_RUN_WORDS:
         return []
-    windows = np.lib.stride_tricks.sliding_window_view(words, _PROBE_WORDS)
-    suspects = np.flatnonzero(words[: len(windows) : _PROBE_STEP_WORDS] == 0) * _PROBE_STEP_WORDS
+    probes = np.flatnonzero(words[: 1 - _PROBE_WORDS : _PROBE_STEP_WORDS] == 0) * _PROBE_STEP_WORDS
     runs: list[Span] = []
-    for probe in suspects[~windows[suspects].any(axis=1)].tolist():
+    for probe in probes[~words[probes[:, None] + np.arange(_PROBE_WORDS)].any(axis=1)].tolist():
         start = max(0, probe - ZERO_RUN_WORDS)
         before = np.flatnonzero(words[start:probe])
         after = np.flatnonzero(words[probe : probe + ZERO_RUN_WORDS])
