@@ -72,6 +72,8 @@
     sessions: ""
     # A restarted node resumes the open session if it was in use within this time, else ends it.
     resume_within_s: 3600.0
+    # How to label a session begun before the first stream. Launching the simulator sets it.
+    expect_simulated: false
 
 /**/recorder:
   ros__parameters:

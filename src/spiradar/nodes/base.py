@@ -89,8 +89,9 @@ def explain(error: Exception) -> str:
 
 
 def declare(node: Any, name: str, *, read_only: bool = True) -> dict[str, Any]:
-    """Declare the parameters of the node of that name, and send Python's warnings to its log."""
+    """Declare the parameters of the node of that name, and send Python's logging to its log."""
     logging.getLogger("spiradar").addHandler(_LogHandler(node.get_logger()))
+    logging.getLogger("spiradar.nodes").setLevel(logging.INFO)
     for parameter in PARAMETERS[name]:
         descriptor = ParameterDescriptor(description=parameter.description, read_only=read_only)
         if parameter.choices:
@@ -143,8 +144,11 @@ def stamped(node: Any, message: Any, frame_id: str = "") -> Any:
 
 class _LogHandler(logging.Handler):
     def __init__(self, logger: Any) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__(logging.INFO)
         self._logger = logger
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._logger.warning(record.getMessage())
+        if record.levelno < logging.WARNING:
+            self._logger.info(record.getMessage())
+        else:
+            self._logger.warning(record.getMessage())

@@ -1,8 +1,10 @@
 """The demo, through the node graph or in one process. Both give the same blows."""
 
+import math
 import time
 from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from spiradar.clinical.examination import Examination
 from spiradar.clinical.store import Store
@@ -11,6 +13,9 @@ from spiradar.nodes import graph
 from spiradar.nodes.parameters import defaults, station_folder
 from spiradar.nodes.supervisor import Supervisor, stop_requests
 from spiradar.report.text import blow_text, summary_text
+
+if TYPE_CHECKING:
+    from spiradar.nodes.client import Client
 
 BLOWS = 3
 NAMESPACE = "/demo"
@@ -44,17 +49,8 @@ def through_graph(seed: int, asthma: bool, sessions: str, headless: bool) -> int
                 raise _Over(status or 0)
 
         try:
-            with closing(Client(NAMESPACE, [topics.RESULT], tend=tend)) as client:
-                results = client.seen[topics.RESULT]
-                for _ in range(BLOWS):
-                    client.until(lambda: results, "a blow", _LONGEST_S)
-                    result = results.popleft()
-                    _say(blow_text(store.load(result.session_id).blows[result.number - 1]), "")
-                ended = client.call("spirometry/end_session")
-            if ended.success:
-                if not ended.summary.report_path:
-                    raise SpiRadarError(ended.message)
-                _conclude(store.load(ended.summary.session_id), Path(ended.summary.report_path))
+            with closing(Client(NAMESPACE, [topics.RESULT, topics.SESSION], tend=tend)) as client:
+                _follow(client, store, _LONGEST_S if headless else math.inf)
             if not headless:
                 _say("\nThe console stays open, to try other children. Ctrl-C ends it.")
             while not headless:
@@ -63,6 +59,28 @@ def through_graph(seed: int, asthma: bool, sessions: str, headless: bool) -> int
         except _Over as over:
             return over.status
     return 0
+
+
+def _follow(client: "Client", store: Store, patience_s: float) -> None:
+    """Print the child's blows and end the session, unless a visitor takes over in the console."""
+    from spiradar.nodes import topics
+
+    sessions, results = client.seen[topics.SESSION], client.seen[topics.RESULT]
+    session_id = client.until(lambda: sessions and sessions[-1].session_id, "the child", patience_s)
+
+    def taken_over() -> bool:
+        session = sessions[-1]
+        return bool(session.session_id != session_id or session.state != session.OPEN)
+
+    for _ in range(BLOWS):
+        client.until(lambda: results or taken_over(), "a blow", patience_s)
+        if taken_over():
+            return
+        _say(blow_text(store.load(session_id).blows[results.popleft().number - 1]), "")
+    ended = client.call("spirometry/end_session")
+    if not ended.summary.report_path:
+        raise SpiRadarError(ended.message)
+    _conclude(store.load(session_id), Path(ended.summary.report_path))
 
 
 def in_one_process(seed: int, asthma: bool, sessions: str) -> None:

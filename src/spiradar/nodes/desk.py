@@ -61,6 +61,8 @@ class Desk:
     """The seats are saved at each change, so a restart credits a late blow rightly too.
 
     `session` is the open session, or the last one. Times are on the clock of the stream `run`.
+    `simulated` is a guess that holds until a stream says; a session begun on a wrong one is begun
+    again.
     """
 
     def __init__(
@@ -70,12 +72,14 @@ class Desk:
         equations: Equations = DEFAULT_EQUATIONS,
         calibration: Calibration | None = None,
         resume_within_s: float = math.inf,
+        simulated: bool = False,
     ) -> None:
         self.store, self.model = store, model
         self.run: Run | None = None
         self.seats = [Seat("", 0.0)]
         self.session: Examination | None = None
         self._equations, self._calibration = equations, calibration
+        self._simulated = simulated
         self._scheduled: list[Enrollment] = []
         self._loaded: dict[str, Examination] = {}
         self._ended: list[Examination] = []
@@ -98,6 +102,7 @@ class Desk:
     def begin_stream(self, run: Run, enrollments: tuple[Enrollment, ...] = ()) -> None:
         """A stream that knows its subjects gets sessions of its own."""
         self._scheduled = sorted(enrollments, key=lambda enrollment: enrollment.since_s)
+        self._simulated = run.simulated
         if self.run and run.id == self.run.id:
             self._scheduled = [e for e in self._scheduled if e.since_s > self.seat.since_s]
             return
@@ -186,8 +191,9 @@ class Desk:
         calibration = self._calibration
         if calibration and calibration.subject_id != subject.id:
             calibration = None
-        simulated = bool(self.run and self.run.simulated)
-        session = self._keep(self.store.start(subject, self._equations, calibration, simulated))
+        session = self._keep(
+            self.store.start(subject, self._equations, calibration, self._simulated)
+        )
         self._end_open_session()
         self.session, self._resumed = session, False
         self._add(Seat(self.run.id if self.run else "", since_s, session.id, phase))

@@ -72,7 +72,7 @@ class FrameStage(Node):
                 self.sequence += 1
             return
         if message.stream_id != self.stream_id:
-            if self.profile:
+            if self.profile and not self.ended:
                 self.get_logger().warning(
                     "a new stream cuts off the last: the driver restarted, or two share this "
                     "namespace",

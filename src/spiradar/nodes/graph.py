@@ -110,6 +110,8 @@ def plan(
     _choose_source(values["radar_driver"], "source" in given, replay)
 
     names = names_in(str(graph["nodes"]), NODES, "nodes")
+    if "radar_driver" in names and values["radar_driver"]["source"] == "sim":
+        values["spirometry"]["expect_simulated"] = True
     names = tuple(n for n in NODES if n in names and (n != "console" or graph["console"]))
     if not names:
         raise InputError(f"nodes names none to start; choose among {', '.join(NODES)}")

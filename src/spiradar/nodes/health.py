@@ -21,6 +21,7 @@ class Health:
 
     def __init__(self, name: str) -> None:
         self._name = name
+        self._sender: Sender | None = None
         self._last = time.monotonic(), 0, 0
         self._dropped = 0, -_DROP_SHOWN_S
 
@@ -45,7 +46,9 @@ class Health:
         source = sender.stream.source
         now_s, sent, lost = now = time.monotonic(), sender.frames_sent, sender.frames_lost
         (then_s, sent_before, lost_before), self._last = self._last, now
-        new_sent, new_lost = max(0, sent - sent_before), max(0, lost - lost_before)
+        if sender is not self._sender:
+            self._sender, sent_before, lost_before = sender, 0, 0
+        new_sent, new_lost = sent - sent_before, lost - lost_before
         values: dict[str, Any] = {
             "level": "ok",
             "message": "",
@@ -61,6 +64,8 @@ class Health:
             values |= asdict(source.status())
         elif not sent:
             values |= {"level": "warn", "state": "starting"}
+        elif not new_sent:
+            values |= {"level": "warn", "message": "No frame was sent in the last second."}
         stages = dict(sender.stages)
         for name, stage in stages.items():
             values |= {f"{name}_dropped": stage.dropped, f"{name}_refused": stage.refused}

@@ -93,6 +93,7 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
         Parameter(
             "resume_within_s", 3600.0, "How long an idle session survives a restart.", (0, 10**7)
         ),
+        Parameter("expect_simulated", False, "Assume simulated frames until a stream says."),
     ),
     "recorder": (Parameter("record", "", "Record from the start, in this folder.", is_path=True),),
     "console": (

@@ -124,7 +124,7 @@ class RadarDriver(LifecycleNode):
         return stream.source if stream and stream.kind == "sim" else None
 
     def _choose_child(self, request: Any, response: Any) -> None:
-        if self._child is None:
+        if not (self._sender and self._settings["source"] == "sim"):
             raise InputError("the simulator is not running; start the graph with source:=sim")
         choice = {"seed": request.seed, "asthma": request.asthma, "blows": 0}
         stream = simulated_stream({**self._settings, **choice})

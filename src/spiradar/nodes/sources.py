@@ -84,9 +84,10 @@ def _recorded(settings: Mapping[str, Any]) -> list[Stream]:
     people = {e.subject for each in recordings for e in each.enrollments if e.subject}
     if subject and len(people) > 1:
         raise InputError(f"{path}: holds several subjects; leave out sex, age, height and weight")
-    for note in dict.fromkeys(note for recording in recordings for note in recording.notes):
-        _log.warning("%s: %s", path, note)
     kind = "bag" if is_bag(path) else "file"
+    for note in dict.fromkeys(note for recording in recordings for note in recording.notes):
+        # A capture warns by itself, and its notes only say what was detected.
+        _log.log(logging.WARNING if kind == "bag" else logging.INFO, "%s: %s", path, note)
     return [
         Stream(kind, each.source, False, each.simulated, _seated(subject, each.enrollments))
         for each in recordings

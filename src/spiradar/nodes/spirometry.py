@@ -1,6 +1,7 @@
 """Each maneuver and the subject in; spirometry/result and spirometry/session out."""
 
 import time
+import traceback
 from collections import deque
 from pathlib import Path
 from typing import Any
@@ -140,8 +141,10 @@ class Spirometry(Node):
         self._displacement.take_output(message.stream_id, message.time_zero_s)
         try:
             credited = self._desk.credit(maneuver_of(message), message.stream_id)
-        except SpiRadarError as error:
-            self.get_logger().error(f"a blow is not measured: {error}")
+        except Exception as error:
+            # The maneuver is latched: a node that died of it would die again at each restart.
+            cause = error if isinstance(error, SpiRadarError) else traceback.format_exc()
+            self.get_logger().error(f"a blow is not measured: {cause}")
             self._measuring.take_failure(str(error))
             credited = None
         if credited:
@@ -247,7 +250,8 @@ def _open_desk(settings: dict[str, Any], namespace: str) -> Desk:
     # The equations take a second to load, which the first subject should not wait for.
     predict(Subject("F", 10, 140, 32), settings["equations"])
     store = Store(station_folder(settings["sessions"], "sessions", namespace))
-    return Desk(store, model, settings["equations"], calibration, settings["resume_within_s"])
+    options = (settings[name] for name in ("resume_within_s", "expect_simulated"))
+    return Desk(store, model, settings["equations"], calibration, *options)
 
 
 def _line(result: Any) -> str:
