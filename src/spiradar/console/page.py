@@ -17,7 +17,7 @@ from spiradar.console.lists import BlowList, SessionList
 from spiradar.console.views import asset
 from spiradar.console.widgets import Button, View, box, card, complain, set_attribute, text
 
-_LOOK_S = 0.01
+_LOOK_S = 0.025
 _REFRESH_S = 0.1
 _HEARTBEAT_S = 0.25
 _DRAWN_WITHIN_S = 2.0

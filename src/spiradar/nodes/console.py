@@ -1,5 +1,7 @@
 """Serves the operator's page, from the graph's public topics, services and action alone."""
 
+import os
+import sys
 import threading
 import webbrowser
 from collections.abc import Callable
@@ -63,7 +65,7 @@ class Console(Node):
 
         self._server = Server(board, self, access)
         print(f"The console is at {access.url}", flush=True)
-        if settings["console_open"]:
+        if settings["console_open"] and _has_desktop():
             threading.Thread(target=webbrowser.open, args=(access.url,), daemon=True).start()
 
     def close(self) -> None:
@@ -157,6 +159,12 @@ class Console(Node):
                 del self._unanswered[sent]
                 self._callers[service].remove_pending_request(sent)
                 answer.set_exception(_absent(service))
+
+
+def _has_desktop() -> bool:
+    """Without one, Python would open a text browser over the terminal."""
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+    return sys.platform != "linux" or any(map(os.environ.get, names))
 
 
 def _absent(service: str) -> SpiRadarError:
