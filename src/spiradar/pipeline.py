@@ -9,7 +9,7 @@ The nodes drive these same objects.
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from statistics import median
 
 from spiradar.chest.localizer import Localizer
@@ -97,7 +97,7 @@ def scan(source: FrameSource, on_trace: Callable[[Trace], object] | None = None)
     else:
         location = seen[stays.most_common(1)[0][0]] if seen else None
     return Scan(
-        location,
+        location and Location(*(getattr(location, field.name) for field in fields(Location))),
         _weighted_median(rates),
         tuple(maneuvers),
         pipeline.frame_span * profile.frame_period_s,

@@ -8,14 +8,13 @@ import numpy as np
 from spiradar.arrays import Complexes, Flags, Floats
 from spiradar.chest import phase, sparse
 from spiradar.chest.location import ANGLES_DEG, REGION_ANGLE_DEG, Cell, Location
+from spiradar.chest.mapping import MappedLocation, MapProblem
 from spiradar.chest.ranging import RangeBlock, RangeGrid, join, taper
 from spiradar.radar.profile import RadarProfile
 
 WINDOW_EPOCHS = 10
 WARM_UP_EPOCHS = 3
 """The first location comes after so many epochs: less than a breath shows nothing."""
-THRESHOLD = 0.3
-"""Of the strongest cell in the region of interest (paper, section III-A)."""
 
 _OVER_NOISE = 8.0
 _OF_STATIC_ECHO = 3e-4
@@ -115,26 +114,18 @@ class Localizer:
 
         seated = bool((peaks & inside).any())
         region = np.outer(inside if seated else present, abs(ANGLES_DEG) <= REGION_ANGLE_DEG)
-        penalty = sparse.SPARSITY * float(np.sqrt(beams[region].max()))
-        power = sparse.sparse_map(covariance, self._dictionary, penalty)
-        power /= max(power.max(), np.finfo(float).tiny)
+        scene = MapProblem(covariance, self._dictionary, region, inside & seated, ranges_m)
         nearest_m = float(ranges_m[peaks][0])
         if not seated:
-            return Location(end_frame, None, None, nearest_m, (), ranges_m, power)
+            return MappedLocation(end_frame, None, None, nearest_m, scene)
 
         # With one receiver every angle is alike, and the answer is straight ahead.
         angles_deg = ANGLES_DEG[(beams * (1 - 1e-9 * abs(ANGLES_DEG))).argmax(axis=1)]
         travel = phase.power(np.diff(tapered, axis=0)).sum(axis=(0, 1), dtype=float)
         chest = _likeliest_chest(moving, travel, angles_deg, present & inside)
-        return Location(
-            end_frame,
-            Cell(peak_range_m(travel, chest, ranges_m), float(angles_deg[chest])),
-            phase.decibels(moving[chest], noise),
-            nearest_m,
-            _candidates(power, region, inside, ranges_m),
-            ranges_m,
-            power,
-        )
+        cell = Cell(peak_range_m(travel, chest, ranges_m), float(angles_deg[chest]))
+        snr_db = phase.decibels(moving[chest], noise)
+        return MappedLocation(end_frame, cell, snr_db, nearest_m, scene)
 
 
 def peak_range_m(strength: Floats, peak: int, ranges_m: Floats) -> float:
@@ -156,11 +147,3 @@ def _likeliest_chest(moving: Floats, travel: Floats, angles_deg: Floats, allowed
         near = slice(max(0, best - 1), best + 2)
         best = near.start + int(np.where(allowed[near], travel[near], -1).argmax())
     return best
-
-
-def _candidates(power: Floats, region: Flags, inside: Flags, ranges_m: Floats) -> tuple[Cell, ...]:
-    # Uncalibrated receivers can put a chest that is straight ahead at any angle.
-    kept = power * (region if power[region].any() else inside[:, None])
-    rows, columns = np.nonzero((kept >= THRESHOLD * kept.max()) & (kept > 0))
-    order = np.argsort(-kept[rows, columns], kind="stable")
-    return tuple(map(Cell, ranges_m[rows[order]].tolist(), ANGLES_DEG[columns[order]].tolist()))

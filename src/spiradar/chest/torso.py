@@ -13,9 +13,9 @@ from spiradar.chest.tracker import echoes_of
 from spiradar.radar.profile import RadarProfile
 
 _SEARCH_M = 0.2
-_PARTS_M = (-0.3, 0.15)
+_PARTS_M = (-0.3, 0.2)
 """From hands in front of the chest to the shoulders behind it."""
-_LEAST_SHARE = 0.01
+_LEAST_SHARE = 0.003
 _LONGEST_ALIASING_S = 0.6
 _SPEED_STEPS = 3
 
@@ -68,7 +68,7 @@ class Torso:
     def parts(self) -> tuple[Floats, Floats]:
         """Each lit bin around the chest, nearest first: (parts, frames), and their shares."""
         offsets_m = self._ranges_m - self._ranges_m[self._chest]
-        lit = self._moving >= max(_LEAST_SHARE * self._moving[self._chest], 30 * self._noise)
+        lit = self._moving >= max(_LEAST_SHARE * self._moving[self._chest], 10 * self._noise)
         lit[self._chest] = True
         chosen = np.flatnonzero(lit & (offsets_m >= _PARTS_M[0]) & (offsets_m <= _PARTS_M[1]))
         parts_mm = [self._integrate(self._steps_rad(self._echoes[..., bin_])) for bin_ in chosen]

@@ -11,6 +11,7 @@ from spiradar.radar.profile import RadarProfile
 
 _KEPT_PER_EPOCH = 0.9
 """How much of the clutter estimate outlives an epoch."""
+_CENTER_DOUBT = 0.1
 _FADED = 0.1
 _LONGEST_COAST_S = 0.2
 _LIT_OVER_NOISE = 30.0
@@ -49,8 +50,12 @@ class Tracker:
         kept = _KEPT_PER_EPOCH * ~faded
         self._sums = (kept * self._sums[0] + sums, kept * self._sums[1] + arcs)
         lost_center = bool((faded & self.lit).any())
-        self._clutter = phase.clutter(*self._sums)
-        self.moving = phase.power(slow - self._clutter).mean(axis=(0, 1), dtype=float)
+        found = phase.clutter(*self._sums)
+        self.moving = phase.power(slow - found).mean(axis=(0, 1), dtype=float)
+        # Quiet breaths fix the center only roughly. Where it cannot be told from zero, zero is the
+        # better guess, and a false center would hide the motion whenever the echo fades.
+        doubt = _CENTER_DOUBT * self.moving / np.maximum(phase.power(found).mean(axis=0), 1e-30)
+        self._clutter = (found * (1 - np.minimum(doubt, 1) ** 2)).astype(np.complex64)
         noise = phase.noise_power(echoes_of(block.bins[:40]))
         self.lit = self.moving > max(_LIT_OVER_NOISE * noise, _LIT_OF_STRONGEST * self.moving.max())
         return lost_center

@@ -19,7 +19,7 @@ TICK = 10
 
 _RISE = _samples(1.2)
 _INSPIRATION = _samples(8.0)
-_JUDGED_AFTER = _samples(3.0)
+_JUDGED_AFTER = _samples(3.5)
 _SMOOTHING = _samples(0.4)
 _SUSTAINED = _samples(0.6)
 _LEAST_APART = _samples(4.0)
@@ -59,6 +59,7 @@ class Detector:
         self._suspect: _Suspect | None = None
         self._free_from = 0
         self._earliest_blast = 0
+        self._strokes: dict[int, tuple[int, float]] = {}
 
     @property
     def blowing(self) -> bool:
@@ -85,11 +86,8 @@ class Detector:
         if end is None and (last or since_blast >= _samples(LONGEST_EXPIRATION_S)):
             end = len(trace_mm) - 1
         if not suspect.confirmed and (end is not None or since_blast >= _JUDGED_AFTER):
-            suspect.confirmed = is_forced(
-                trace_mm[: None if end is None else end + 1],
-                suspect.blast - suspect.full,
-                suspect.before,
-            )
+            rise_mm = trace_mm[: None if end is None else end + 1]
+            suspect.confirmed = is_forced(rise_mm, suspect.before)
             if not suspect.confirmed:
                 self._suspect = None
                 self._free_from = suspect.full + (len(trace_mm) if end is None else end)
@@ -111,30 +109,37 @@ class Detector:
         rises_mm = (traces_mm[-1] - traces_mm[start:].min(axis=0)) * (weights > 0)
         rising = np.flatnonzero(rises_mm >= _LEAST_RISE_MM)
         for bin_ in rising[np.argsort(-(weights * rises_mm**2)[rising])][:2]:
-            trace_mm = traces_mm[:, bin_]
+            trace_mm, rise_mm = traces_mm[:, bin_], float(rises_mm[bin_])
+            tidal_mm = self._tidal_mm(trace_mm, quiet, first, int(bin_))
+            if rise_mm < 1.2 * tidal_mm:
+                continue
             onset = back_extrapolate(trace_mm[start:], RATE_HZ)
             full = start + onset.full_index
             blast = first + start + round(onset.time_zero_s * RATE_HZ)
-            rise_mm = float(rises_mm[bin_])
             before_mm = trace_mm[max(free, full - _INSPIRATION) : blast - first + 1]
             unseen = first + full - self._first_sample < _samples(1.0)
             if blast < self._earliest_blast or (np.ptp(before_mm) < LEAST_BLOW_MM and not unseen):
                 continue
-            tidal_mm = _tidal_mm(trace_mm[:full], quiet[:full])
             before = preparation(before_mm, tidal_mm)
             if unseen:
                 # The recording began too late to hold the breath in.
                 before = Preparation(tidal_mm, max(before.inspired_mm, 2 * rise_mm), before.held_s)
             inspired_mm = before.inspired_mm
-            if inspired_mm >= 1.7 * tidal_mm and rise_mm >= max(1.2 * tidal_mm, 0.35 * inspired_mm):
+            if inspired_mm >= 1.7 * tidal_mm and rise_mm >= 0.35 * inspired_mm:
                 brisk = onset.steepest_slope >= 1.1 * inspired_mm and inspired_mm >= 2.5 * tidal_mm
                 return _Suspect(int(bin_), first + full, blast, before, brisk)
         return None
 
+    def _tidal_mm(self, trace_mm: Floats, quiet: Flags, first: int, bin_: int) -> float:
+        second = (first + len(trace_mm)) // _samples(1.0)
+        if self._strokes.get(bin_, (None,))[0] != second:
+            self._strokes[bin_] = second, _stroke_mm(trace_mm, quiet)
+        return self._strokes[bin_][1]
 
-def _tidal_mm(trace_mm: Floats, quiet: Flags) -> float:
+
+def _stroke_mm(trace_mm: Floats, quiet: Flags) -> float:
     """The stroke of quiet breathing, from before the deep inspiration."""
-    window, before = _samples(3.0) // TICK, slice(0, max(0, len(trace_mm) - _samples(2.5)), TICK)
+    window, before = _samples(3.0) // TICK, slice(0, max(0, len(trace_mm) - _samples(2.7)), TICK)
     if len(trace_mm[before]) < window:
         return _USUAL_TIDAL_MM
     strokes_mm = np.ptp(sliding_window_view(trace_mm[before], window), axis=1)

@@ -43,7 +43,7 @@ class History:
         self.end += len(places)
 
     def rewrite(self, frames: Integers, traces_mm: Floats) -> None:
-        """Replace the first columns with `traces_mm` (frames, bins), which end at the last frame."""
+        """Replace the first columns with `traces_mm` (frames, bins), up to the last frame."""
         start = max(self.start_before(self.end), int(np.ceil(frames[0] / self._per_sample)))
         places = np.arange(start, self.end) * self._per_sample
         if not len(places):

@@ -74,8 +74,8 @@ def draw_subject(rng: np.random.Generator, sex: Sex | None, subject_id: str) -> 
     height_cm = np.interp(age_years, _AGES_YEARS, _HEIGHTS_CM[sex]) * np.exp(rng.normal(0, 0.04))
     bmi = (15.7 + 0.52 * (age_years - 6)) * np.exp(rng.normal(0, 0.16))
     weight_kg = max(bmi, 12.5) * (height_cm / 100) ** 2
-    sizes = (round(float(value), 1) for value in (age_years, height_cm, weight_kg))
-    return Subject(sex, *sizes, id=subject_id)  # type: ignore[misc]
+    age, height, weight = (round(float(value), 1) for value in (age_years, height_cm, weight_kg))
+    return Subject(sex, age, height, weight, subject_id)
 
 
 def draw_person(
@@ -98,11 +98,13 @@ def draw_person(
 
 def _draw_lungs(rng: np.random.Generator, subject: Subject, asthma: bool) -> dict[Phase, Lungs]:
     size_z, ratio_z, peak, shape = np.clip(rng.normal(size=4), -2.5, 2.5)
-    fvc_l = normal_values(subject, "FVC").value_at(0.9 * size_z - 0.5)
+    # The paper's children had smaller lungs, and less spread with age, than GLI predicts.
+    usual_z = -0.8 - 0.13 * (min(subject.age_years, 18) - 12)
+    fvc_l = normal_values(subject, "FVC").value_at(0.8 * size_z + usual_z)
     normal_ratio = normal_values(subject, "FEV1FVC")
     if asthma:
         ratio = normal_ratio.value_at(0.8 * ratio_z - 0.9)
-        fev1_rise = np.clip(rng.normal(0.15, 0.13), -0.02, 0.5)
+        fev1_rise = np.clip(rng.normal(0.14, 0.13), -0.02, 0.5)
     else:
         ratio = normal_ratio.value_at(0.9 * ratio_z)
         fev1_rise = rng.normal(0.025, 0.02)

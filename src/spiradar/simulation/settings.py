@@ -19,19 +19,19 @@ class Realism:
     The defaults are set by the paper's baseline figures (docs/simulator.md).
     """
 
-    gain_spread: float = 0.2
+    gain_spread: float = 0.15
     """SD of the log of millimeters per liter, between people of one size."""
-    gain_size_exponent: float = -0.62
+    gain_size_exponent: float = -0.69
     """How millimeters per liter fall with predicted FVC."""
     seating_spread: float = 0.03
     """SD of the log of the gain, between one person's sittings."""
-    curvature: float = 0.35
+    curvature: float = 0.38
     """SD of each torso part's departure from moving in proportion to volume."""
     lag_s: float = 0.04
     """The median lag of a torso part behind the airflow."""
     sway_mm: float = 0.7
-    lurch_mm: float = 2.0
-    lean_mm: float = 1.0
+    lurch_mm: float = 2.4
+    lean_mm: float = 1.5
     wobble_mm: float = 1.2
     heartbeat_mm: float = 0.15
     hand_chance: float = 0.6

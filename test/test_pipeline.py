@@ -1,0 +1,107 @@
+"""From raw frames to maneuvers, against the simulator's truth and a real recording."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import find_peaks
+
+from spiradar.maneuver.paper import paper_expiration
+from spiradar.pipeline import scan
+from spiradar.radar.profile import RadarProfile
+from spiradar.recordings import open_recording
+from spiradar.simulation.episodes import DISTRACTIONS
+from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
+from spiradar.simulation.settings import Realism
+
+
+def light(seed, **settings):
+    return simulate_session(seed, **{"blows": 1, "profile": LIGHT_PROFILE, **settings})
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_chest_and_the_blow_are_found(seed):
+    session = light(seed, asthma=seed % 2 == 1)
+    found = scan(session)
+    (maneuver,), (blow,) = found.maneuvers, session.blows
+    assert found.location.chest.range_m == pytest.approx(session.chest.range_m, abs=0.05)
+    assert maneuver.cell.range_m == pytest.approx(session.chest.range_m, abs=0.05)
+    assert maneuver.cell.angle_deg == pytest.approx(session.chest.angle_deg, abs=6)
+    assert paper_expiration(maneuver).time_zero_s == pytest.approx(blow.time_zero_s, abs=0.15)
+    assert (maneuver.signal.phase_slips, maneuver.signal.lost_fraction) == (0, 0)
+    assert found.duration_s == pytest.approx(session.frame_count / 250)
+
+
+@pytest.mark.parametrize(
+    "profile",
+    [
+        RadarProfile(loops=2),
+        replace(LIGHT_PROFILE, chirp_tx_masks=(1, 4)),
+        replace(LIGHT_PROFILE, rx_mask=1),
+        replace(LIGHT_PROFILE, frame_period_s=0.01),
+        replace(LIGHT_PROFILE, frame_period_s=0.0033),
+        replace(LIGHT_PROFILE, samples_per_chirp=128, sample_rate_ksps=2560, complex_samples=False),
+        replace(LIGHT_PROFILE, start_frequency_ghz=60, slope_mhz_per_us=30),
+    ],
+)
+def test_any_profile_sees_the_same_blow(profile):
+    realism = Realism(receiver_phase_error_deg=60)
+    # The parts of a torso move unequally, and another wavelength weighs them otherwise.
+    (expected,) = scan(light(2)).maneuvers
+    (maneuver,) = scan(light(2, profile=profile, realism=realism)).maneuvers
+    assert maneuver.time_zero_s == pytest.approx(expected.time_zero_s, abs=0.04)
+    assert np.ptp(maneuver.displacement_mm) == pytest.approx(
+        np.ptp(expected.displacement_mm), rel=0.08
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_quiet_breathing_gives_its_rate_and_no_maneuver(seed):
+    session = light(seed, blows=0, quiet_s=30)
+    found = scan(session)
+    times_s, volume_l = session.reference()
+    breath_s = np.diff(times_s[find_peaks(-volume_l, prominence=0.05)[0]]).mean()
+    assert found.maneuvers == ()
+    assert found.breathing_rate_per_min == pytest.approx(60 / breath_s, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sigh_a_cough_and_a_fidget_are_not_blows(seed):
+    session = light(seed, distractions=DISTRACTIONS)
+    times_s = [maneuver.time_zero_s for maneuver in scan(session).maneuvers]
+    assert times_s == pytest.approx([session.blows[0].time_zero_s], abs=0.15)
+
+
+def test_an_empty_room_holds_nobody():
+    traces = []
+    found = scan(light(0, empty_room=True), traces.append)
+    assert (found.location, found.breathing_rate_per_min, found.maneuvers) == (None, None, ())
+    assert traces
+    assert not any(trace.valid.any() for trace in traces)
+
+
+def test_the_radars_own_troubles_are_reported():
+    found = scan(light(5, blows=3, faults=["lost-frames", "phase-slip", "weak-echo"]))
+    lost, slipped, weak = (maneuver.signal for maneuver in found.maneuvers)
+    assert lost.gap_too_long
+    assert lost.longest_gap_s == pytest.approx(found.lost_frames / 250)
+    assert (slipped.phase_slips, slipped.gap_too_long) == (1, False)
+    assert weak.echo_snr_db < 12 < 25 < slipped.echo_snr_db
+
+
+def test_real_breathing(real_data):
+    (capture,) = (real_data / "radar/iwr6843-breathing").glob("*.bin")
+    traces = []
+    found = scan(open_recording(capture), traces.append)
+    assert found.location.chest.range_m == pytest.approx(0.70, abs=0.03)
+    assert found.breathing_rate_per_min == pytest.approx(15, abs=1)
+    assert found.maneuvers == ()
+    trace_mm = np.concatenate([trace.displacement_mm for trace in traces])
+    turns = np.sort(
+        [*find_peaks(trace_mm, prominence=1)[0], *find_peaks(-trace_mm, prominence=1)[0]]
+    )
+    strokes_mm = abs(np.diff(trace_mm[turns]))
+    assert len(strokes_mm) >= 7
+    assert 2.8 < strokes_mm.min() < strokes_mm.max() < 4.8
+    # A slip is 2.4 mm between two frames.
+    assert abs(trace_mm[7:] - trace_mm[:-7]).max() < 0.7
