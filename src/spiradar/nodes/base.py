@@ -1,5 +1,6 @@
 """What all nodes share: start-up and shutdown, parameters, logging and services."""
 
+import gc
 import inspect
 import logging
 import os
@@ -59,7 +60,7 @@ def run(make_node: Callable[[], Any]) -> None:
     """Spin a node until a signal comes, then call its `close`. Bad input exits with status 2."""
     prepare_environment()
     node = None
-    with stop_requests() as stop:
+    with stop_requests(for_good=True) as stop:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         try:
             node = make_node()
@@ -79,6 +80,8 @@ def run(make_node: Callable[[], Any]) -> None:
                 node.close()
                 node.destroy_node()
             rclpy.try_shutdown()
+            # Collecting the libraries' objects one by one would take longer than all the above.
+            gc.freeze()
 
 
 def explain(error: Exception) -> str:

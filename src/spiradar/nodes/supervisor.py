@@ -99,8 +99,11 @@ class Supervisor:
 
 
 @contextmanager
-def stop_requests() -> Iterator[Event]:
-    """An event that Ctrl-C, `kill` or a closed terminal sets."""
+def stop_requests(*, for_good: bool = False) -> Iterator[Event]:
+    """An event that Ctrl-C, `kill` or a closed terminal sets.
+
+    `for_good` ignores them afterwards, for a process that is then on its way out.
+    """
     asked = Event()
     numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     # Under nohup, a hang-up stays ignored.
@@ -110,7 +113,7 @@ def stop_requests() -> Iterator[Event]:
         yield asked
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_IGN if for_good else handler)
 
 
 def _parameter_text(node: graph.NodePlan) -> str:
