@@ -94,6 +94,8 @@ def test_seating_advice(board, here, title):
 
 def test_a_large_motion_is_restless_unless_a_blow_was_asked_for(board):
     board.take_trace(trace(1.0, np.linspace(0, -30, 125)))
+    assert advice.seating(board).title == "Good position", "a blast may yet follow"
+    board.take_trace(trace(2.0, np.full(300, -30.0)))
     assert advice.seating(board).title == "Sit still"
     board.take_prompt("Blow.")
     assert advice.seating(board).title == "Good position"

@@ -17,6 +17,8 @@ _SLOW_TOPIC_STALE_S = 3.5
 """Locations and diagnostics come once a second."""
 _WARM_UP_S = 8.0
 _RESTLESS_MM, _RESTLESS_S = 20.0, 2.0
+_BLAST_FOLLOWS_S = 2.0
+"""A large motion may be the breath before a blow, so it is judged this much later."""
 _SHIFTED_M = 0.12
 _NOT_STREAMING = {
     "idle": "Radar off",
@@ -109,7 +111,7 @@ def _is_restless(board: Board) -> bool:
     if board.request or breathing.effort:
         return False
     ranges_m = [each.message.chest.range_m for each in board.locations if each.message.found]
-    recent_mm = breathing.seen_mm(_RESTLESS_S)
+    recent_mm = breathing.seen_mm(_RESTLESS_S, ago_s=_BLAST_FOLLOWS_S)
     shifted = max(ranges_m, default=0) - min(ranges_m, default=0) > _SHIFTED_M
     return shifted or bool(len(recent_mm) and np.ptp(recent_mm) > _RESTLESS_MM)
 
@@ -139,7 +141,7 @@ def _next_step(session: Any) -> str:
     if phase is None:
         return "Press Start blow when the child is ready."
     if phase.complete and session.phase == "pre":
-        return "Enough good blows. Give the bronchodilator and choose Post, or end the session."
+        return "Enough good blows. End the session, or go on to Post."
     if phase.complete:
         return "Enough good blows. End the session to file its report."
     if phase.acceptable_blows < 3:

@@ -51,9 +51,10 @@ class Breathing:
     def candles_out(self) -> int:
         return self.effort.candles_out if self.effort else 0
 
-    def seen_mm(self, seconds: float) -> Floats:
-        """The chest in the last seconds, without the gaps."""
-        recent = self.chest_mm[self.times_s >= self.end_s - seconds]
+    def seen_mm(self, seconds: float, ago_s: float = 0.0) -> Floats:
+        """The chest in the seconds up to `ago_s` before now, without the gaps."""
+        ages_s = self.end_s - self.times_s
+        recent = self.chest_mm[(ago_s <= ages_s) & (ages_s <= ago_s + seconds)]
         return recent[np.isfinite(recent)]
 
     def extended(self, message: Any) -> "Breathing":

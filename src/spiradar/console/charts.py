@@ -43,7 +43,7 @@ def trace_drawing(breathing: Breathing) -> TraceDrawing:
     seen_mm = breathing.seen_mm(WINDOW_S)
     if not len(seen_mm):
         return TraceDrawing("", _LEAST_TRACE_MM)
-    span_mm = max(_LEAST_TRACE_MM, 1.2 * float(np.ptp(seen_mm)))
+    span_mm = max(_LEAST_TRACE_MM, 1.4 * float(np.ptp(seen_mm)))
     middle_mm = (seen_mm.max() + seen_mm.min()) / 2
     # Thinned from the newest sample back, and so that no gap is drawn over.
     kept = np.isnan(breathing.chest_mm)
