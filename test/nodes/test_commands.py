@@ -54,7 +54,7 @@ def test_up_with_no_ros_says_what_to_do(spiradar, env):
     ("arguments", "cause"),
     [
         ("sim", "NAME:=VALUE"),
-        ("nodes:=radar_driver,localizer recording:=absent.bin", "absent.bin: no such file"),
+        ("nodes:=radar_driver,localizer recording:=Zoë's#1:.bin", "/Zoë's#1:.bin: no such file"),
         ("nodes:=radar_driver recording:=a.bin sex:=F age:=9 height:=1.35 weight:=30", "1.35 cm"),
         ("nodes:=spirometry model:=empty", "empty"),
         ("nodes:=recorder record:=empty/bags", "cannot record"),

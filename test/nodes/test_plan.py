@@ -27,8 +27,10 @@ def test_no_two_parameters_share_a_name():
 
 def test_an_argument_overrides_a_file_which_overrides_the_default(tmp_path):
     file = tmp_path / "mine.yaml"
-    file.write_text("/**:\n  ros__parameters: {speed: 3, seed: 7, equations: GLI-2012}\n")
-    nodes = plan(params_file=file, seed="9", namespace="room_1", subject_id="007", record="bags")
+    file.write_text(
+        "/**:\n  ros__parameters: {speed: 3, seed: 7, subject_id: 007, equations: GLI-2012}\n"
+    )
+    nodes = plan(params_file=file, seed="9", namespace="room_1", record="bags")
     driver = nodes["radar_driver"].parameters
     assert [driver[name] for name in ("speed", "seed", "subject_id")] == [3.0, 9, "007"]
     assert isinstance(driver["speed"], float)
@@ -73,6 +75,7 @@ def test_bad_arguments(arguments, message):
         ("speed: 2", "ros__parameters"),
         ("- a", "ros__parameters"),
         ("a: [", "not YAML"),
+        ("radar_driver: {ros__parameters: {subject_id: Zoë}}", "save it as UTF-8"),
         ("[" * 5000, "not YAML"),
         ("radar_drivr: {ros__parameters: {}}", "radar_drivr"),
         ("recorder: {ros__parameters: {speed: 2}}", "no parameter 'speed'"),
@@ -81,7 +84,7 @@ def test_bad_arguments(arguments, message):
     ids=lambda value: value[:20],
 )
 def test_bad_parameter_files(tmp_path, text, message):
-    (tmp_path / "mine.yaml").write_text(text)
+    (tmp_path / "mine.yaml").write_text(text, "cp1252")
     with pytest.raises(InputError, match=f"mine.yaml: .*{message}"):
         plan(params_file=tmp_path / "mine.yaml")
 

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 import yaml
+from yaml.reader import ReaderError
 
 from spiradar.errors import InputError
-from spiradar.files import read_text
+from spiradar.files import read_bytes
 from spiradar.nodes.parameters import PARAMETERS, Parameter, defaults, names_in
 
 PACKAGE = "spiradar"
@@ -121,7 +122,10 @@ def plan(
 def read_parameters(path: Path) -> dict[str, dict[str, Any]]:
     """A ROS parameter file's values, by node. A misspelled name is refused, not ignored."""
     try:
-        document = yaml.safe_load(read_text(path, _MAX_FILE_BYTES))
+        # Scalars stay text until their parameter is known, so that an id of 007 is not 7.
+        document = yaml.load(read_bytes(path, _MAX_FILE_BYTES), yaml.BaseLoader)
+    except ReaderError:
+        raise InputError(f"{path}: not Unicode text; save it as UTF-8") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: not YAML ({' '.join(str(error).split())}); mend it") from None
     found: dict[str, dict[str, Any]] = {}
