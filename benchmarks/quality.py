@@ -22,6 +22,7 @@ from spiradar.simulation.settings import FAULTS
 from spiradar.subject import Subject, parse_sex
 
 FIRST_SEED = 50_000
+CHILDREN = 60
 GOOD_BLOWS = 3
 SAME_BLOW_S = 2.0
 CURVE_RATE_HZ = 100.0
@@ -90,7 +91,7 @@ def show(kind, count):
     )
 
 
-def main(children=100, first_seed=FIRST_SEED):
+def main(children=CHILDREN, first_seed=FIRST_SEED):
     seeds = range(first_seed, first_seed + children)
     print(f"Blow quality, simulated: seeds {seeds[0]}-{seeds[-1]}")
     titles = ("blows", "not found", "acceptable", "usable", "rejected", "named")
@@ -107,6 +108,6 @@ def main(children=100, first_seed=FIRST_SEED):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--children", type=int, default=100)
+    parser.add_argument("--children", type=int, default=CHILDREN)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     main(**vars(parser.parse_args()))

@@ -1,6 +1,7 @@
 """`spiradar analyze` and `spiradar report`, on files as users have them."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -267,3 +268,11 @@ def test_a_saved_session_is_reported_as_it_was_measured(run, tmp_path):
     run("report", folder, *SUBJECT).assert_refused("as it was measured")
     run("report", folder, "--format", "docx").assert_refused("pdf, html")
     run("report", store.root).assert_refused(store.root, "folder of sessions", folder.name)
+
+
+def test_a_terminal_without_the_names_script_gets_escapes(spiradar, tmp_path):
+    store = Store(tmp_path)
+    folder = store.folder(visit(store.start(replace(CHILD, name="李")), post=()).id)
+    environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    done = spiradar("report", folder, "--format", "csv", env=environment)
+    assert done.stdout.startswith("Subject: \\u674e, S01"), done.stderr

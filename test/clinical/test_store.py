@@ -186,6 +186,16 @@ def test_an_unreadable_latest_session_does_not_bring_back_the_subject_before(sto
     assert store.resume() is None
 
 
+def test_an_edited_name_is_read_in_unicode_and_never_guessed(folder):
+    text = (folder / HEADER).read_text().replace('"name":""', '"name":"Юля"')
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        (folder / HEADER).write_text(text, encoding)
+        assert load_session(folder).subject.name == "Юля"
+    (folder / HEADER).write_text(text, "cp1251")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load_session(folder)
+
+
 def test_a_missing_event_is_noticed(folder):
     (folder / "event-0001.json").unlink()
     with pytest.raises(InputError, match=r"event-0001\.json: missing"):

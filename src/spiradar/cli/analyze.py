@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spiradar.cli import recording_options as options
-from spiradar.cli.output import JsonOption, print_json
+from spiradar.cli.output import JsonOption, print_json, print_text
 from spiradar.errors import InputError
 from spiradar.files import write_atomically
 from spiradar.subject import Phase
@@ -72,7 +72,7 @@ def analyze(
     if json:
         print_json(analysis_document(result))
     else:
-        print(analysis_text(result))
+        print_text(analysis_text(result))
 
 
 def _parse_phase(text: str | None) -> Phase | None:

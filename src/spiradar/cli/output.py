@@ -1,6 +1,7 @@
 """What commands print."""
 
 import json
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -11,3 +12,9 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 def print_json(document: dict[str, Any]) -> None:
     """Print strict JSON. NaN raises an error: what is unknown must be None."""
     print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def print_text(text: str) -> None:
+    """Print names in any script, as escapes where the terminal's encoding lacks them."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spiradar.cli import recording_options as options
-from spiradar.cli.output import JsonOption, print_json
+from spiradar.cli.output import JsonOption, print_json, print_text
 from spiradar.errors import InputError
 
 if TYPE_CHECKING:
@@ -116,7 +116,8 @@ def report(
         files = {kind: str(path) for kind, path in paths.items()}
         print_json({**summary_document(summary), "files": files})
     else:
-        print(summary_text(summary), "", *(f"Wrote {path}" for path in paths.values()), sep="\n")
+        written = (f"Wrote {path}" for path in paths.values())
+        print_text("\n".join([summary_text(summary), "", *written]))
 
 
 def _only_visit(result: "Analysis") -> "Summary":

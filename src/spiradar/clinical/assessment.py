@@ -21,7 +21,7 @@ MAX_RETREAT_SHARE = 0.45
 MAX_RECOIL_PER_S = 1.8
 MAX_DIP_PER_S = 0.36
 MAX_BEV_SHARE = 0.10
-MIN_ABRUPTNESS = 0.225
+MIN_ABRUPTNESS = 0.23
 MAX_TO_PEAK_S = 0.25
 """Narrow airways also lower abruptness, but their peak comes at once."""
 MAX_RISE_TIME_S = 0.25

@@ -12,7 +12,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, ValidationError
 from spiradar.clinical.blow import Blow
 from spiradar.clinical.examination import VOLUME_RANGE_L, BlowReviewed, Ended, Event, plausible
 from spiradar.errors import InputError
-from spiradar.files import MEGABYTE, read_versioned, write_atomically
+from spiradar.files import MEGABYTE, read_bytes, read_versioned, write_atomically
 from spiradar.gli import Equations
 from spiradar.model.estimate import Calibration
 from spiradar.subject import Subject
@@ -58,7 +58,7 @@ def write_header(path: Path, header: Header) -> None:
 
 
 def read_header(path: Path) -> Header:
-    document = read_versioned(path, HEADER_FORMAT, VERSION, HEADER_LIMIT_BYTES)
+    document = _read(path, HEADER_FORMAT, HEADER_LIMIT_BYTES)
     return _validated(_HeaderFile, document, path).session
 
 
@@ -67,7 +67,7 @@ def write_event(path: Path, event: Event) -> None:
 
 
 def read_event(path: Path) -> Event:
-    document = read_versioned(path, EVENT_FORMAT, VERSION, EVENT_LIMIT_BYTES)
+    document = _read(path, EVENT_FORMAT, EVENT_LIMIT_BYTES)
     if "blow" in document:
         try:
             _restore_arrays(document["blow"])
@@ -79,6 +79,17 @@ def read_event(path: Path) -> Event:
     if isinstance(events[0], Blow) and not _possible(events[0]):
         raise _damaged(path, "its volumes or times are impossible")
     return events[0]
+
+
+def _read(path: Path, kind: str, limit_bytes: int) -> dict[str, Any]:
+    content = read_bytes(path, limit_bytes)
+    # Guessing a code page would garble a name. UTF-16 and UTF-32 show by their zero bytes.
+    try:
+        if b"\0" not in content:
+            content.decode()
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not Unicode text; save it as UTF-8") from None
+    return read_versioned(path, kind, VERSION, limit_bytes)
 
 
 def _write(path: Path, kind: str, content: dict[str, Any], limit_bytes: int) -> None:
