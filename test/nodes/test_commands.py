@@ -1,4 +1,4 @@
-"""The demo, a study's model in the graph, and real and bad input, as a user gives them."""
+"""The demo, and real and bad input, as a user gives them."""
 
 import re
 from pathlib import Path

@@ -10,12 +10,15 @@ from nodes.stations import Graph, own_domain, require_ros, station
 require_ros()
 
 from nodes import checks
+from sketches import sketch_cohort
 
 from spiradar.bags.writer import write_session
 from spiradar.clinical.store import Store
+from spiradar.model.file import load_model, save_model
 from spiradar.nodes import topics
 from spiradar.recordings import open_recording
 from spiradar.simulation.session import simulate_session, simulate_subject
+from spiradar.study.training import train_model
 from spiradar.subject import Enrollment
 
 ADDRESSES = ("198.18.0.1", "198.18.0.2")
@@ -84,16 +87,25 @@ def test_the_driver_on_another_host_with_chirps_combined(tmp_path, spiradar):
     assert raw_bytes / combined_bytes > 9
 
 
-def test_two_stations_do_not_mix(tmp_path):
-    common = {"speed": 0, "blows": 1, "sessions": tmp_path / "sessions"}
+def test_two_stations_with_their_own_models_do_not_mix(tmp_path):
+    model = train_model(sketch_cohort(1, 8, 8), "linreg")
+    save_model(model, tmp_path / "model.json")
+    common = {"speed": 5, "blows": 1, "sessions": tmp_path / "sessions"}
     with (
-        station(tmp_path, namespace="left", seed=1, **common) as left,
+        station(
+            tmp_path, namespace="left", seed=1, model=tmp_path / "model.json", **common
+        ) as left,
         station(tmp_path, namespace="right", seed=2, domain=left.graph.domain, **common) as right,
     ):
         for client in (left, right):
             checks.blows(client, 1)
             client.until(lambda: checks.health(client), "diagnostics")  # noqa: B023
         names = {name for name, _ in left.node.get_topic_names_and_types()}
+    assert left.last(topics.SESSION).blows[0].model.trained_on == model.trained_on
+    assert [each.last(topics.SESSION).model.method for each in (left, right)] == [
+        "linreg",
+        load_model().method,
+    ]
     shared = {name for name in names if not name.startswith(("/left/", "/right/"))}
     assert shared == {"/diagnostics", "/parameter_events", "/rosout"}
     for client, name, seed in ((left, "left", 1), (right, "right", 2)):

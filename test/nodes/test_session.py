@@ -13,6 +13,7 @@ from nodes.stations import environment, require_ros, station
 require_ros()
 
 from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import GetState
 from nodes import checks
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -33,15 +34,21 @@ CHILD = Subject("F", 10, 140, 33, id="S01")
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
-    with station(tmp_path_factory.mktemp("session"), speed=8, blows=0) as client:
+    with station(tmp_path_factory.mktemp("session"), autostart=False, blows=0) as client:
         yield client
 
 
 @pytest.fixture
 def client(running):
-    """With nobody enrolled."""
+    """With the driver unconfigured, and nobody enrolled."""
+    yield running
+    for state, way_out in (
+        ("active", Transition.TRANSITION_DEACTIVATE),
+        ("inactive", Transition.TRANSITION_CLEANUP),
+    ):
+        if running.call("radar_driver/get_state", GetState).current_state.label == state:
+            assert checks.change_state(running, way_out)
     running.call("spirometry/end_session")
-    return running
 
 
 def enroll(client, subject=CHILD):
@@ -57,18 +64,23 @@ def session_where(client, condition):
     )
 
 
-def reconfigure(client, **values):
-    checks.change_state(client, Transition.TRANSITION_DEACTIVATE, Transition.TRANSITION_CLEANUP)
-    return configure(client, **values)
-
-
-def configure(client, **values):
+def start_driver(client, **values):
+    light = str(client.graph.folder / "light.cfg")
+    values = {"source": "sim", "recording": "", "radar_config": light, "speed": 8.0} | values
     changes = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
     client.call("radar_driver/set_parameters", SetParameters, parameters=changes)
+    client.seen[topics.PROFILE].clear()
     return checks.activate(client)
 
 
+def await_trace(client):
+    stream_id = client.until(lambda: client.last(topics.PROFILE), "the stream").stream_id
+    traces = client.seen[topics.DISPLACEMENT]
+    client.until(lambda: traces and traces[-1].stream_id == stream_id, "its trace")
+
+
 def test_a_visit_before_and_after_a_bronchodilator(client):
+    assert start_driver(client)
     child = client.call("sim/choose_child", asthma=True, seed=3).subject
     session_id = enroll(client, subject_of(child))
     feedback = []
@@ -92,6 +104,7 @@ def test_a_visit_before_and_after_a_bronchodilator(client):
     assert client.call("spirometry/reject_blow", number=2, rejected=False).success
     session_where(client, lambda session: len(session.responses) == 3)
 
+    assert checks.change_state(client, Transition.TRANSITION_DEACTIVATE)
     enroll(client)
     listed = client.call("spirometry/list_sessions", limit=2).sessions
     assert [each.subject_id for each in listed] == [CHILD.id, child.id]
@@ -105,7 +118,8 @@ def test_a_visit_before_and_after_a_bronchodilator(client):
 def test_the_example_in_the_docs(client, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "ros.md").read_text()
     (tmp_path / "example.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
-    client.call("sim/choose_child", seed=1)
+    assert start_driver(client)
+    await_trace(client)
     done = subprocess.run(
         [sys.executable, tmp_path / "example.py"],
         env=environment(tmp_path, client.graph.domain),
@@ -155,6 +169,8 @@ def test_a_subject_can_come_by_topic(client):
 
 
 def test_recording_on_and_off(client):
+    assert start_driver(client)
+    await_trace(client)
     enroll(client)
     path = Path(client.call("recorder/set_recording", data=True).message)
     client.until(lambda: sum(f.stat().st_size for f in path.iterdir()) > 2e6, "frames on disk")
@@ -182,8 +198,6 @@ def test_goals_fail_by_name(client):
     enroll(client)
     assert code(client.ask_for_blow(-1.0)) == Result.INVALID_GOAL
 
-    assert checks.change_state(client, Transition.TRANSITION_DEACTIVATE)
-    client.until(lambda: checks.health(client).get("state") == "idle", "an idle driver")
     waiting = client.ask_for_blow()
     assert code(client.ask_for_blow()) == Result.BUSY
     client.answer(waiting.cancel_goal_async())
@@ -192,30 +206,22 @@ def test_goals_fail_by_name(client):
     client.call("spirometry/set_phase", phase="post")
     assert code(waiting) == Result.SESSION_CHANGED
     assert code(client.ask_for_blow()) == Result.NO_RADAR
-    assert checks.change_state(client, Transition.TRANSITION_ACTIVATE)
 
 
 @pytest.mark.parametrize(("empty_room", "code"), [(True, Result.NO_CHEST), (False, Result.TIMEOUT)])
 def test_a_goal_times_out(client, tmp_path, empty_room, code):
-    session = simulate_session(2, blows=0, quiet_s=40, empty_room=empty_room, profile=LIGHT_PROFILE)
+    session = simulate_session(2, blows=0, quiet_s=25, empty_room=empty_room, profile=LIGHT_PROFILE)
     capture, config = write_capture(session, tmp_path / "quiet.bin", simulated=True)
-    light = str(client.graph.folder / "light.cfg")
-    try:
-        assert reconfigure(
-            client, source="file", recording=str(capture), radar_config=str(config), speed=2.0
-        )
-        client.until(lambda: client.last(topics.PROFILE).source == "file", "the new stream")
-        stream_id = client.last(topics.PROFILE).stream_id
-        client.until(lambda: client.last(topics.DISPLACEMENT).stream_id == stream_id, "its trace")
-        enroll(client)
-        assert not client.call("sim/choose_child").success
-        assert client.outcome(client.ask_for_blow(1.0)).error_code == code
-    finally:
-        assert reconfigure(client, source="sim", recording="", radar_config=light, speed=8.0)
+    files = {"recording": str(capture), "radar_config": str(config)}
+    assert start_driver(client, source="file", speed=2.0, **files)
+    await_trace(client)
+    enroll(client)
+    assert "source:=sim" in client.call("sim/choose_child").message
+    assert client.outcome(client.ask_for_blow(1.0)).error_code == code
 
 
 def test_a_bad_setting_fails_the_transition_and_shows_in_diagnostics(client):
-    assert not reconfigure(client, source="file", recording="absent.bin")
+    assert not start_driver(client, source="file", recording="absent.bin")
     client.until(lambda: "absent.bin" in checks.health(client).get("message", ""), "the cause")
-    assert configure(client, source="sim", recording="")
+    assert start_driver(client, speed=1.0)
     checks.the_driver_is_active_and_healthy(client)

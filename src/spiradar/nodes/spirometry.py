@@ -107,8 +107,8 @@ class Spirometry(Node):
             self._on_maneuver(maneuver)
 
     def _on_trace(self, message: Any) -> None:
-        self._measuring.take_trace(message)
         if self._stream and message.stream_id == self._stream.stream_id:
+            self._measuring.take_trace(message)
             self._read_clock(message.stream_id, message.start_s)
             seat = self._desk.seat
             self._desk.advance(message.start_s)
