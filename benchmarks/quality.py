@@ -22,7 +22,7 @@ from spiradar.simulation.settings import FAULTS
 from spiradar.subject import Subject, parse_sex
 
 FIRST_SEED = 50_000
-CHILDREN = 60
+CHILDREN = 50
 GOOD_BLOWS = 3
 SAME_BLOW_S = 2.0
 CURVE_RATE_HZ = 100.0

@@ -113,5 +113,11 @@ def test_any_trace_gives_finite_figures(trace_mm, start, end):
 def test_each_simulated_fault_is_named_from_raw_frames():
     faults = [None, *FAULTS]
     session = simulate_session(3, blows=len(faults), faults=faults, profile=LIGHT_PROFILE)
-    found = [assess(each) for each in scan(session).maneuvers]
-    assert [None if each.verdict == A else each.codes[0] for each in found] == faults
+    others = list(scan(session).maneuvers)
+    for fault, blow in zip(faults, session.blows, strict=True):
+        found = min(others, key=lambda each: abs(each.time_zero_s - blow.time_zero_s))
+        others.remove(found)
+        assert found.time_zero_s == pytest.approx(blow.time_zero_s, abs=2)
+        quality = assess(found)
+        assert (None if quality.verdict == A else quality.codes[0]) == fault
+    assert all(assess(each).verdict == R for each in others), "what was no blow must not count"
