@@ -13,8 +13,8 @@ CANDLES = 7
 _FOR_TRAVEL = 5
 """So many candles go out as the chest falls. The rest need the blow to go on."""
 _FULL_BLOW_S = 3.0
-_INSPIRED_SHARE = 0.75
-"""Of a full blow's travel, about this much is breathed in beforehand."""
+_INSPIRED_SHARE = 0.9
+"""The breath before a blow, as a share of the travel asked for. Any full blow goes further."""
 _LEAST_TRAVEL_MM = 4.0
 _BLAST_SEEN_WITHIN_S = 1.0
 _INSPIRATION_S = 4.0
