@@ -5,6 +5,7 @@ The peers are not dependencies:
     pip install xwr==0.5.1 openradar==1.0.1 scikit-learn opencv-python-headless
 
 Each side reads the same file, decodes it, averages each frame's chirps and takes the range bins.
+Times are processor time, so a library gains nothing by using more cores.
 The peers use their own decoder and FFT, average before the FFT, and get their best block length.
 """
 
@@ -73,10 +74,10 @@ def load_openradar() -> Decoder:
 
 
 def seconds(decoder: Decoder, path: Path, length: int) -> float:
-    started = time.perf_counter()
+    started = time.process_time()
     for _ in decoder(path, length):
         pass
-    return time.perf_counter() - started
+    return time.process_time() - started
 
 
 def main() -> None:

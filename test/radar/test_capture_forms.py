@@ -190,7 +190,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, form):
 
 
 def test_a_written_capture_reads_back_with_its_gaps(tmp_path):
-    session = simulate_session(2, blows=1, quiet_s=3, faults=["lost-frames"], profile=PROFILE)
+    session = simulate_session(2, blows=1, quiet_s=5, faults=["lost-frames"], profile=PROFILE)
     path, config = write_capture(session, tmp_path / "s.bin", simulated=True)
     capture = open_capture(path)
     written, read = read_all(session, 500), read_all(capture, 500)
@@ -199,6 +199,22 @@ def test_a_written_capture_reads_back_with_its_gaps(tmp_path):
     assert np.array_equal(written[1][np.isin(written[0], read[0])], read[1])
     assert len(written[0]) == len(read[0])
     assert (capture.profile, capture.simulated, capture.files[-1]) == (PROFILE, True, config)
+    (found,) = analyze(path).maneuvers
+    assert found.maneuver.signal.gap_too_long
+    assert found.quality.verdict != "acceptable"
+
+
+def test_no_calibration_of_the_receivers_is_assumed(tmp_path):
+    profile = replace(PROFILE, loops=1)
+    samples = read_all(simulate_session(3, blows=1, quiet_s=5, profile=profile), 1000)[1]
+    traces_mm = []
+    for phases_rad in ([0, 0, 0, 0], [0.3, 2.9, -1.7, 1.1]):
+        turned = np.round(samples * np.exp(1j * np.array(phases_rad))[:, None])
+        path = write_form(tmp_path, "plain", stored(turned, profile), profile)
+        (found,) = analyze(path).maneuvers
+        blow = found.maneuver
+        traces_mm.append(np.interp([0, 1, 2], blow.times_s, blow.displacement_mm))
+    assert np.diff(traces_mm[1]) == pytest.approx(np.diff(traces_mm[0]), abs=0.1)
 
 
 @pytest.mark.parametrize("level", [100, 32767])

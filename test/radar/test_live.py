@@ -232,3 +232,13 @@ def test_a_silent_serial_port_has_a_deadline_and_stop_does_not_wait_for_it():
         assert again.status().state == "stopped"
     os.close(near)
     os.close(far)
+
+
+def test_an_unplugged_serial_port_is_named():
+    near, far = os.openpty()
+    console = uart.Console(os.ttyname(far))
+    os.close(near)
+    os.close(far)
+    with pytest.raises(HardwareError, match=r"went away.*USB cable"):
+        console.send("sensorStop")
+    console.close()

@@ -124,3 +124,8 @@ def granted_buffer_bytes() -> int:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, WANTED_BUFFER_BYTES)
         # Linux doubles the figure, for its own bookkeeping.
         return probe.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+
+
+def buffered_s(granted_bytes: int, rate_mbit_s: float) -> float:
+    """How much data a receive buffer holds. A packet of 1456 bytes is charged as 2304."""
+    return 2 * granted_bytes * (1456 / 2304) * 8e-6 / rate_mbit_s

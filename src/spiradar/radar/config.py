@@ -47,9 +47,9 @@ def read_config(path: Path | str) -> RadarConfig:
 
 
 def parse_config(text: str, path: Path) -> RadarConfig:
-    """A configuration from its text. `path` is only for messages."""
+    """A configuration from its text. `path` is not opened."""
     typed: list[Command] = []
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith("{") or path.suffix.lower() == ".json":
         commands = studio.json_commands(text, path)
     else:
         commands = in_force(studio.log_commands(text, path))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from spiradar.radar import checks
-from spiradar.radar.card import WANTED_BUFFER_BYTES, Card, granted_buffer_bytes
+from spiradar.radar.card import WANTED_BUFFER_BYTES, Card, buffered_s, granted_buffer_bytes
 from spiradar.radar.config import RadarConfig
 from spiradar.radar.layout import SampleLayout
 from spiradar.radar.packets import Code
@@ -16,8 +16,6 @@ from spiradar.radar.uart import Console, Firmware
 Verdict = Literal["ok", "warning", "failed", "skipped"]
 
 _WANTED_BUFFER_S = 0.2
-_PAYLOAD_SHARE = 1.25
-"""Payload bytes held for each byte granted: the kernel doubles it, and spends 2304 on 1456."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ def diagnose(config: RadarConfig, settings: LiveSettings) -> list[Finding]:
 
 
 def socket_buffer(rate_mbit_s: float, granted_bytes: int) -> Finding:
-    holds_s = 8e-6 * _PAYLOAD_SHARE * granted_bytes / rate_mbit_s
+    holds_s = buffered_s(granted_bytes, rate_mbit_s)
     text = f"{granted_bytes / 1e6:.1f} MB, about {holds_s * 1e3:.0f} ms of data"
     if holds_s >= _WANTED_BUFFER_S or granted_bytes >= WANTED_BUFFER_BYTES:
         return Finding("socket buffer", "ok", text)

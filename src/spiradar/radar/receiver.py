@@ -10,6 +10,8 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from spiradar.radar.assembly import PATIENCE_BYTES, AssembledFrames, Assembler
+from spiradar.radar.card import buffered_s, granted_buffer_bytes
+from spiradar.radar.checks import data_rate_mbit_s
 from spiradar.radar.config import RadarConfig
 from spiradar.radar.frames import FrameBlock
 from spiradar.radar.layout import SampleLayout
@@ -20,8 +22,9 @@ from spiradar.radar.streams import MemoryStream
 from spiradar.radar.survey import Reading, survey
 from spiradar.radar.words import split_at_gaps
 
-_POLL_S = 0.005
-"""A stock Linux socket buffer holds about 15 ms of the default profile."""
+_POLL_LIMITS_S = (0.004, 0.02)
+_POLLS_PER_BUFFER = 12
+"""Each look costs the same whatever it finds, so a larger socket buffer saves processor time."""
 _SILENCE_S = 1.0
 _LAST_PACKET_WAIT_S = 2.5
 _CHIRPS_TO_SURVEY = 24
@@ -60,6 +63,8 @@ class Receiver:
         self._total_bytes = (config.frame_limit or math.inf) * self._frame_bytes
         frames_per_packet = PAYLOAD_BYTES // self._frame_bytes
         self._silence_s = _SILENCE_S + (2 + frames_per_packet) * profile.frame_period_s
+        holds_s = buffered_s(granted_buffer_bytes(), data_rate_mbit_s(profile, link.layout))
+        self._poll_s = float(np.clip(holds_s / _POLLS_PER_BUFFER, *_POLL_LIMITS_S))
         self._heard_s = time.monotonic()
         self._waiting: list[AssembledFrames] = []
         self._reading: Reading | None = None
@@ -111,7 +116,7 @@ class Receiver:
             if silent:
                 raise HardwareError(self._why_silent())
             if not more:
-                stopping.wait(_POLL_S)
+                stopping.wait(self._poll_s)
 
     def _blocks(self, last: bool) -> list[FrameBlock]:
         if not self._reading:

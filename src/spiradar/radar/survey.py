@@ -124,15 +124,17 @@ class _Survey:
         return self._format.make_signed(chirps[whole_chirps(missing, chirps)]), not missing
 
     def _chirps(self) -> Words:
-        chirps = np.concatenate(
-            [self._read_chirps(offset, _CHIRPS_PER_PLACE)[0] for offset in self._frame_offsets()]
-        )
-        if not len(chirps):
-            raise InputError(
-                f"{self._source}: has lost part of nearly every chirp; check the link to the card "
-                "with `spiradar doctor`, and record again"
+        """A few whole chirps from each place."""
+        for count in (_CHIRPS_PER_PLACE, min(self._profile.chirps_per_frame, 1024)):
+            chirps = np.concatenate(
+                [self._read_chirps(offset, count)[0] for offset in self._frame_offsets()]
             )
-        return chirps
+            if len(chirps):
+                return chirps[np.linspace(0, len(chirps) - 1, min(len(chirps), 32), dtype=int)]
+        raise InputError(
+            f"{self._source}: has lost part of nearly every chirp; check the link to the card "
+            "with `spiradar doctor`, and record again"
+        )
 
     def _check_size(self, needed_bytes: int) -> None:
         if self._stream.size < needed_bytes:

@@ -1,0 +1,56 @@
+"""The whole graph on the live driver, fed by the emulator at the default 500 frames/s."""
+
+from types import SimpleNamespace
+
+import pytest
+from nodes.stations import require_ros, station
+
+require_ros()
+
+from nodes import checks
+
+from spiradar.analysis import analyze
+from spiradar.nodes import topics
+from spiradar.nodes.base import ENCODER
+from spiradar.radar.capture import open_capture
+from spiradar.radar.writer import write_capture
+from spiradar.simulation.emulator import Emulator, LinkFaults
+from spiradar.simulation.session import simulate_session
+
+INDICES = ("fvc_l", "fev1_l", "fev1_fvc_percent", "pef_l_s")
+
+
+@pytest.fixture(scope="module")
+def blow(tmp_path_factory):
+    """Made beforehand, so that the simulator does not take the graph's processor time."""
+    session = simulate_session(1, blows=1, quiet_s=5)
+    path = tmp_path_factory.mktemp("emulated") / "blow.bin"
+    write_capture(session, path, simulated=True)
+    (offline,) = analyze(path, session.subject).maneuvers
+    yield SimpleNamespace(session=session, path=path, indices=offline.blow.estimate.indices)
+    path.unlink()
+
+
+@pytest.mark.parametrize(
+    "faults", [LinkFaults(), LinkFaults(loss=0.01, reorder=0.02)], ids=["clean", "lossy"]
+)
+def test_the_graph_gives_the_offline_indices(tmp_path, blow, faults):
+    with Emulator(open_capture(blow.path), faults=faults) as emulator:
+        names = ("serial_port", "card_address", "host_address")
+        place = {name: getattr(emulator.settings, name) for name in names}
+        with station(tmp_path, source="dca1000", autostart=False, **place) as client:
+            client.call("spirometry/set_subject", subject=ENCODER.subject(blow.session.subject))
+            assert checks.activate(client)
+            result = client.until(lambda: client.last(topics.RESULT), "the blow")
+            health = checks.health(client)
+
+    assert (health["layout"], health["card_version"]) == ("four-lane-iq", "2.8")
+    assert float(health["expected_frame_rate_hz"]) == 500
+    # A busy host may lose packets of its own, on top of those that the emulator drops.
+    lost_share = int(health["lost_packets"]) / int(health["packets"])
+    assert lost_share >= 0.9 * faults.loss
+    tolerance = {"rel": 0.02} if lost_share else {"abs": 0.001}
+    assert result.time_zero_s == pytest.approx(blow.session.blows[0].time_zero_s, abs=0.15)
+    for name in INDICES:
+        expected = getattr(blow.indices, name)
+        assert getattr(result.indices, name) == pytest.approx(expected, **tolerance), name
