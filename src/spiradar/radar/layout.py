@@ -55,9 +55,11 @@ class SampleLayout:
 
     def decode(self, words: NDArray[Any], profile: RadarProfile) -> Complexes:
         """Words, or sums of words, (..., words) to samples (..., receivers, samples)."""
-        parts = np.take(words, _word_positions(self, profile), axis=-1).astype(
-            np.float32, copy=False
-        )
+        if words.shape[-1] != self.words_per_chirp(profile):
+            raise ValueError(f"{words.shape[-1]} words are not a chirp of this profile")
+        # With the size known to be right, `clip` only spares a check of each index.
+        taken = np.take(words, _word_positions(self, profile), axis=-1, mode="clip")
+        parts = taken.astype(np.float32, copy=False)
         if profile.complex_samples:
             return parts.view(np.complex64)[..., 0]
         return parts[..., 0].astype(np.complex64)
