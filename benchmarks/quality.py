@@ -21,7 +21,7 @@ from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import FAULTS
 from spiradar.subject import Subject, parse_sex
 
-FIRST_SEED = 50_000
+FIRST_SEED = 60_000
 CHILDREN = 50
 GOOD_BLOWS = 3
 SAME_BLOW_S = 2.0

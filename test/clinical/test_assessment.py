@@ -34,9 +34,20 @@ def wobble(times_s):
         maneuver(tau_s=0.25, blow_s=2.2),
         maneuver(tau_s=4.0, blow_s=15),
         maneuver(extra_mm=wobble),
+        maneuver(1.0, blow_s=3.7, extra_mm=lambda times_s: -2 * wobble(times_s + 0.4)),
         maneuver(signal=replace(CLEAR, lost_fraction=0.01, longest_gap_s=0.004)),
     ],
-    ids=["usual", "small", "large", "obstructed", "quick", "15 s", "wobble", "short gap"],
+    ids=[
+        "usual",
+        "small",
+        "large",
+        "obstructed",
+        "quick",
+        "15 s",
+        "wobble",
+        "late trough",
+        "short gap",
+    ],
 )
 def test_a_good_blow_is_praised(blow):
     quality = assess(blow)

@@ -18,11 +18,13 @@ MIN_ECHO_SNR_DB = 15.0
 MIN_EXCURSION_MM = 4.0
 MAX_SURGE_PER_S = 0.45
 MAX_RETREAT_SHARE = 0.45
+WOBBLY_EXCURSION_MM = 18.0
+"""A smaller excursion is judged as one of this size, since a wobble does not shrink with it."""
 MAX_RECOIL_PER_S = 1.8
 MAX_DIP_PER_S = 0.36
 MAX_BEV_SHARE = 0.10
-MIN_ABRUPTNESS = 0.23
-MAX_TO_PEAK_S = 0.25
+MIN_ABRUPTNESS = 0.25
+MAX_TO_PEAK_S = 0.27
 """Narrow airways also lower abruptness, but their peak comes at once."""
 MAX_RISE_TIME_S = 0.25
 MAX_HESITATION_S = 2.0
@@ -83,7 +85,9 @@ def _radar_troubles(signal: SignalQuality, motion: Motion) -> Iterator[Finding]:
 
 
 def _movement(motion: Motion) -> Iterator[Finding]:
-    if motion.surge_per_s > MAX_SURGE_PER_S or motion.retreat_share > MAX_RETREAT_SHARE:
+    scale = min(1.0, motion.excursion_mm / WOBBLY_EXCURSION_MM)
+    surge_per_s, retreat_share = scale * motion.surge_per_s, scale * motion.retreat_share
+    if surge_per_s > MAX_SURGE_PER_S or retreat_share > MAX_RETREAT_SHARE:
         reason = "The body moved during the blow."
         yield Finding("movement", "rejected", "rejected", reason, _SIT_STILL)
     elif motion.recoil_per_s > MAX_RECOIL_PER_S and _stopped_early(motion):

@@ -45,7 +45,7 @@ class Motion:
     """To the middle of the fastest 0.4 s, from where their line meets full inspiration."""
     duration_s: float
     last_second_share: float
-    """How far the chest came in its last second."""
+    """How far the last second took the chest beyond where it had been."""
     dip_per_s: float
     """The deepest brief dip in speed in the first second."""
     surge_per_s: float
@@ -109,7 +109,7 @@ def motion_of(maneuver: Maneuver) -> Motion:
         abruptness=abruptness,
         to_peak_s=to_peak_s,
         duration_s=duration_s,
-        last_second_share=share.at(duration_s) - share.at(max(0.0, duration_s - 1)),
+        last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
         dip_per_s=dips.between(onset_s + 0.1, min(onset_s + 1, duration_s)).peak()[1],
         surge_per_s=float((slow - np.minimum.accumulate(slow)).max()),
         retreat_share=float((np.maximum.accumulate(blown) - blown).max()),
