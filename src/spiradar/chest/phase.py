@@ -60,7 +60,7 @@ def follow_speed(steps_rad: Floats, longest: int) -> Floats:
     """Restore the turns that a blast hid, in `steps_rad` (steps,).
 
     Phase aliases at a quarter wavelength a frame, but speed changes little between frames. A run
-    of aliased steps is believed only if it ends within `longest` steps.
+    of aliased steps is believed only if it is smooth and ends within `longest` steps.
     """
     jumps = np.flatnonzero(abs(np.diff(steps_rad)) > np.pi) + 1
     signs = -np.sign(steps_rad[jumps] - steps_rad[jumps - 1])
@@ -70,9 +70,16 @@ def follow_speed(steps_rad: Floats, longest: int) -> Floats:
         turns = np.cumsum(signs[first : np.searchsorted(jumps, jumps[first] + longest, "right")])
         closed = np.flatnonzero(turns == 0)
         length = int(closed[0]) if len(closed) else 0
+        around = slice(max(0, jumps[first] - 2), jumps[first + length] + 2)
+        trial_rad = restored[around].copy()
         for place in range(length):
-            restored[jumps[first + place] : jumps[first + place + 1]] += 2 * np.pi * turns[place]
-        first += length + 1
+            start, stop = jumps[first + place : first + place + 2] - around.start
+            trial_rad[start:stop] += 2 * np.pi * turns[place]
+        # Noise jumps too, but a blast's speed just rises and falls.
+        if length and abs(np.diff(trial_rad)).sum() < 2.5 * np.ptp(trial_rad):
+            restored[around] = trial_rad
+            first += length
+        first += 1
     return restored
 
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from spiradar.arrays import Complexes, Floats
-from spiradar.chest import phase, sparse
+from spiradar.chest import phase, sparse, unmixing
 from spiradar.chest.localizer import peak_range_m
 from spiradar.chest.location import ANGLES_DEG, Cell
-from spiradar.chest.ranging import RangeBlock, RangeGrid
-from spiradar.chest.tracker import echoes_of
+from spiradar.chest.ranging import RangeBlock, RangeGrid, taper
 from spiradar.radar.profile import RadarProfile
 
 _SEARCH_M = 0.2
+_CHEST_M = (-0.06, 0.11)
 _PARTS_M = (-0.3, 0.2)
 """From hands in front of the chest to the shoulders behind it."""
 _LEAST_SHARE = 0.003
@@ -40,7 +40,8 @@ class Torso:
         self.mm_per_rad = profile.wavelength_m * 1e3 / (4 * np.pi)
         self._spans = np.diff(block.frames)
         self._active = slice(*np.searchsorted(block.frames, active))
-        self._echoes = self._without_clutter(echoes_of(block.bins))
+        bins = self._without_clutter(block.bins.reshape(len(block.bins), -1, len(ranges_m)))
+        self._echoes = taper(bins)
         self._noise = phase.noise_power(self._echoes[-100:])
 
         blowing = self._echoes[self._active]
@@ -55,10 +56,21 @@ class Torso:
         self.steps_rad = self._steps_rad(near.reshape(len(near), -1))
         """The whole chest's turn from each frame to the next: (frames - 1,)."""
 
+        bin_m = profile.range_bin_m
+        self._offsets = np.arange(np.ceil(_PARTS_M[0] / bin_m), _PARTS_M[1] // bin_m + 1, dtype=int)
+        moved_m = self._integrate(self.steps_rad) / 1e3
+        moved_m -= moved_m[self._active].mean()
+        places = (self.cell.range_m + np.clip(moved_m, -0.06, 0.06) - ranges_m[0]) / bin_m
+        self._followed = unmixing.follow(bins, places, self._offsets)
+
     @property
     def displacement_mm(self) -> Floats:
         """The whole chest: (frames,)."""
-        return self._integrate(self.steps_rad)
+        offsets_m = self._offsets * self._profile.range_bin_m
+        own = self._followed[..., (offsets_m >= _CHEST_M[0]) & (offsets_m <= _CHEST_M[1])]
+        emphasis = abs(np.append(0, phase.wrap(self.steps_rad)))
+        echoes = unmixing.equalize(own.reshape(len(own), -1), emphasis, self._noise)
+        return self._integrate(self._steps_near(echoes, self.steps_rad))
 
     @property
     def echo_snr_db(self) -> float:
@@ -67,12 +79,18 @@ class Torso:
 
     def parts(self) -> tuple[Floats, Floats]:
         """Each lit bin around the chest, nearest first: (parts, frames), and their shares."""
-        offsets_m = self._ranges_m - self._ranges_m[self._chest]
-        lit = self._moving >= max(_LEAST_SHARE * self._moving[self._chest], 10 * self._noise)
-        lit[self._chest] = True
-        chosen = np.flatnonzero(lit & (offsets_m >= _PARTS_M[0]) & (offsets_m <= _PARTS_M[1]))
-        parts_mm = [self._integrate(self._steps_rad(self._echoes[..., bin_])) for bin_ in chosen]
-        shares = self._moving[chosen] + np.finfo(float).tiny
+        moving = phase.power(self._followed[self._active]).mean(axis=(0, 1), dtype=float)
+        middle = self._offsets == 0
+        chosen = np.flatnonzero(
+            middle | (moving >= max(_LEAST_SHARE * moving[middle].item(), 10 * self._noise))
+        )
+        # A part moves between not at all and a little more than the chest.
+        expected_rad = 0.6 * self.steps_rad
+        parts_mm = [
+            self._integrate(self._steps_near(self._followed[..., part], expected_rad))
+            for part in chosen
+        ]
+        shares = moving[chosen] + np.finfo(float).tiny
         return np.array(parts_mm), shares / shares.sum()
 
     def beams_mm(self, cells: Sequence[Cell], keep_clutter: bool = True) -> Floats:
@@ -114,6 +132,9 @@ class Torso:
             coasted_rad = np.mean(self.speeds_around(steps_rad, gap)) * self._spans[gap]
             steps_rad[gap] = coasted_rad + phase.wrap(steps_rad[gap] - coasted_rad)
         return steps_rad
+
+    def _steps_near(self, channels: Complexes, expected_rad: Floats) -> Floats:
+        return expected_rad + phase.wrap(np.angle(phase.pulse_pairs(channels)) - expected_rad)
 
     def _integrate(self, steps_rad: Floats) -> Floats:
         return self.mm_per_rad * np.concatenate([[0.0], np.cumsum(steps_rad)])

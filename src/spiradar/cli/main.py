@@ -3,7 +3,6 @@
 import logging
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -40,8 +39,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in COMMANDS:
-        if find_spec(f"spiradar.cli.{name}"):
-            app.command(name)(getattr(import_module(f"spiradar.cli.{name}"), name))
+        app.command(name)(getattr(import_module(f"spiradar.cli.{name}"), name))
     return app
 
 

@@ -35,10 +35,16 @@ class Interval:
 
 @dataclass(frozen=True)
 class Calibration:
-    """One person's chest gain, fixed by a blow that a spirometer also recorded."""
+    """One person's chest gain, fixed by a blow that a spirometer also recorded.
+
+    `radar` and `spirometer` are that blow's indices, in millimeters and in liters. With them,
+    later blows are measured as changes from it, which is less noisy than the gain alone.
+    """
 
     subject_id: str
     liters_per_mm: float
+    radar: Indices | None = None
+    spirometer: Indices | None = None
 
 
 @dataclass(frozen=True, eq=False)

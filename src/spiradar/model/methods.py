@@ -16,6 +16,8 @@ from spiradar.model.regression import (
     NoRadarEstimator,
     NoRadarLearner,
 )
+from spiradar.model.robust.estimator import RobustEstimator
+from spiradar.model.robust.training import fit_robust
 
 
 class Learner(Protocol):
@@ -63,6 +65,11 @@ POLYREG = PolynomialLearner(("constant",), order=2, gamma=0.0)
 DIRECT = DirectLearner()
 
 METHODS = {
+    "robust": Method(
+        Refitting(fit_robust),
+        RobustEstimator,
+        "A physiological curve fitted to the chest less the trunk, sized around GLI",
+    ),
     "paper": Method(
         PAPER, PolynomialEstimator, "A cubic whose coefficients depend on ten features, by LASSO"
     ),

@@ -1,0 +1,1 @@
+"""The `robust` method: docs/robust.md."""

@@ -1,0 +1,79 @@
+"""What one blow says by itself, before any training: a curve in millimeters."""
+
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from spiradar.arrays import Floats
+from spiradar.maneuver.expiration import RATE_HZ, Expiration, back_extrapolate
+from spiradar.maneuver.indices import Indices, indices_of
+from spiradar.maneuver.records import Maneuver
+from spiradar.model.robust import motion
+from spiradar.model.robust.fitting import fit_breath
+from spiradar.model.robust.separation import separate
+from spiradar.model.robust.shapes import library
+
+CHEST_LAG_S = 0.03
+"""The chest wall trails the airflow. A spirometer has its own clock, so this cannot be learned."""
+
+_DRAWS = 24
+_SHORTEST_S = 0.4
+_EARLIEST_S = -0.6
+_LEAST_SIZE_MM = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """`curve` is the lungs' posterior mean, scaled to the chest's rise; it never falls.
+
+    `indices` are its own, but for FEV1/FVC, which is halfway to that of the chest's bent curve:
+    the bend is one person's own, and leaving it in makes two of their blows more alike.
+    """
+
+    curve: Expiration
+    indices: Indices
+
+
+# A study asks for each blow's reading in every fold.
+_readings: WeakKeyDictionary[Maneuver, Reading] = WeakKeyDictionary()
+
+
+def reading_of(maneuver: Maneuver) -> Reading:
+    """Separate the breath from the trunk, and fit the shapes to it."""
+    if maneuver not in _readings:
+        _readings[maneuver] = _read(maneuver)
+    return _readings[maneuver]
+
+
+def _read(maneuver: Maneuver) -> Reading:
+    duration_s = max(maneuver.end_s - maneuver.time_zero_s, _SHORTEST_S)
+    sampled_s = motion.TIMES_S[
+        : np.searchsorted(motion.TIMES_S, max(duration_s - 0.1, _SHORTEST_S))
+    ]
+    own_s = maneuver.times_s
+
+    def sampled(trace_mm: Floats) -> Floats:
+        return np.interp(sampled_s, own_s, trace_mm - trace_mm[0])
+
+    parts_mm = np.array([sampled(part) for part in maneuver.parts_mm]).reshape(-1, len(sampled_s))
+    fit = fit_breath(separate(sampled(maneuver.displacement_mm), parts_mm, maneuver.part_shares))
+    size_mm = max(float(fit.chest_mm[-1]), _LEAST_SIZE_MM)
+
+    shapes = library()
+    rows = np.searchsorted(np.cumsum(fit.weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    delay_s = float(fit.weights @ shapes.delay_s)
+    # Averaged at their own delays, the draws would blur the blast.
+    aligned = replace(shapes, delay_s=np.full_like(shapes.delay_s, delay_s))
+    times_s = np.arange(_EARLIEST_S, duration_s, 1 / RATE_HZ)
+    shares = aligned.expired(times_s, rows).mean(axis=0)
+    start = max(0, int((shares > 0).argmax()) - 1)
+    values_mm = np.maximum.accumulate(shares[start:] * size_mm / shares[-1])
+    start_s = maneuver.time_zero_s + float(times_s[start]) - CHEST_LAG_S
+    zero_s = back_extrapolate(values_mm, RATE_HZ).time_zero_s
+    curve = Expiration(values_mm, RATE_HZ, start_s, start_s + zero_s)
+
+    lungs = indices_of(curve)
+    bent_mm = np.interp(times_s[start] + zero_s + 1, sampled_s[motion.BLOW :], fit.chest_mm)
+    fev1_mm = (lungs.fev1_l + float(np.clip(bent_mm, 0.2 * size_mm, size_mm))) / 2
+    return Reading(curve, Indices(size_mm, fev1_mm, 100 * fev1_mm / size_mm, lungs.pef_l_s))

@@ -1,0 +1,64 @@
+import json
+from dataclasses import astuple
+from pathlib import Path
+
+import pytest
+from sketches import CHILD, sketch_maneuver, sketch_reference, sketch_volume
+
+from spiradar.errors import InputError
+from spiradar.maneuver.indices import indices_of
+from spiradar.model.calibration import calibrate, load_calibration, save_calibration
+from spiradar.model.estimate import Calibration
+from spiradar.model.file import load_model
+
+STORED = Path(__file__).parents[1] / "formats/calibration-1.json"
+
+
+def test_a_calibration_removes_an_unusual_gain():
+    volume_l = sketch_volume(3.2)
+    maneuver, reference = sketch_maneuver(volume_l, 4.0), sketch_reference(volume_l)
+    model, calibration = load_model(), calibrate("S00", maneuver, reference)
+    plain, own = (model.estimate(maneuver, CHILD, (), each) for each in (None, calibration))
+    assert plain.indices.fvc_l < 2.5
+    assert astuple(own.indices) == pytest.approx(astuple(indices_of(reference)), rel=0.01)
+    widths = [each.interval.high.fvc_l / each.interval.low.fvc_l for each in (own, plain)]
+    assert widths[0] < widths[1]
+    gain_alone = model.estimate(maneuver, CHILD, (), Calibration("S00", 0.25))
+    assert gain_alone.indices.fvc_l == pytest.approx(3.2, rel=0.03)
+
+
+def test_a_stored_calibration_opens_whole(tmp_path):
+    calibration = load_calibration(STORED)
+    assert (calibration.subject_id, calibration.spirometer.fvc_l) == ("S01", 2.5)
+    save_calibration(calibration, tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(STORED.read_text())
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "upgrade"),
+        ({"format": "spiradar-model"}, "right one"),
+        ({"liters_per_mm": -1}, "liters_per_mm"),
+        ({"radar": {"fvc_l": 1, "fev1_l": 2, "fev1_fvc_percent": 200, "pef_l_s": 3}}, "above FVC"),
+    ],
+)
+def test_a_damaged_calibration_is_refused(tmp_path, change, cause):
+    (tmp_path / "own.json").write_text(json.dumps(json.loads(STORED.read_text()) | change))
+    with pytest.raises(InputError, match=cause):
+        load_calibration(tmp_path / "own.json")
+
+
+def test_calibrate_then_analyze(spiradar, tmp_path):
+    def run(*arguments):
+        return spiradar(*arguments, cwd=tmp_path)
+
+    run("simulate", "clinic", "--light", "--blows", 1, "--seed", 3, "--bag")
+    made = run("calibrate", "clinic/SIM3-pre", "-o", "own.json")
+    assert made.returncode == 0, made.stderr
+    analyzed = run("analyze", "clinic/SIM3-pre", "--calibration", "own.json", "--json")
+    (found,) = json.loads(analyzed.stdout)["maneuvers"]
+    (truth,) = json.loads(run("indices", "clinic/SIM3-pre.csv", "--json").stdout)["maneuvers"]
+    assert found["fvc_l"] == pytest.approx(truth["fvc_l"], abs=0.01)
+    again = run("calibrate", "clinic/SIM3-pre", "-o", "own.json")
+    assert (again.returncode, "exists already" in again.stderr) == (2, True)
