@@ -75,6 +75,15 @@ def test_an_fvc_that_repeats_the_phases_best_needs_no_plateau():
     assert "longer" in examination.blows[2].quality.advice
 
 
+def test_a_model_that_fills_in_an_early_stop_does_not_excuse_it():
+    class Filling(ScaleModel):
+        def estimate(self, _, *rest):
+            return super().estimate(maneuver(2.0), *rest)
+
+    examination = examined(maneuver(2.0), maneuver(2.0, 0.8, blow_s=1.5), model=Filling())
+    assert [blow.fvc_verdict for blow in examination.blows] == ["acceptable", "usable"]
+
+
 def test_the_operator_rejects_and_restores_and_the_record_keeps_both():
     examination = visit(post=())
     assert examination.summary().pre.complete

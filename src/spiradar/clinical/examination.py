@@ -132,7 +132,7 @@ class Examination:
         quality = assess(maneuver)
         if failed := not plausible(estimate.indices):
             quality = quality.adding(no_estimate(estimate.warnings))
-        elif self._repeats_fvc(estimate.indices.fvc_l, phase):
+        elif self._repeats_fvc(maneuver, estimate.indices.fvc_l, phase):
             quality = with_repeated_fvc(quality)
         blow = Blow(
             number=len(self.blows) + 1,
@@ -213,16 +213,19 @@ class Examination:
         else:
             self.ended_at = event.at
 
-    def _repeats_fvc(self, fvc_l: float, phase: Phase) -> bool:
-        earlier_l = [
-            blow.estimate.indices.fvc_l
+    def _repeats_fvc(self, maneuver: Maneuver, fvc_l: float, phase: Phase) -> bool:
+        earlier = [
+            (blow.estimate.indices.fvc_l, blow.maneuver)
             for blow in self.blows
             if blow.estimate and blow.phase == phase and blow.quality.fvc != "rejected"
         ]
-        best_l = max(earlier_l, default=None)
-        return best_l is not None and (
-            fvc_l >= best_l - repeatability_l(self.subject.age_years, best_l)
-        )
+        if not earlier:
+            return False
+        best_l, best = max(earlier, key=lambda each: each[0])
+        least_l = best_l - repeatability_l(self.subject.age_years, best_l)
+        # A model may fill in the missing end, so the chest itself must have come as far.
+        moved_mm, best_mm = (motion_of(each).excursion_mm for each in (maneuver, best))
+        return fvc_l >= least_l and moved_mm * best_l >= best_mm * least_l
 
     def _record(self, event: Event) -> None:
         self.apply(event)
