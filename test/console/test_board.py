@@ -53,7 +53,7 @@ def test_a_stalled_trace_is_not_live_though_the_driver_says_it_streams(board, cl
         ("ended", "warn", "Stream ended"),
         ("idle", "warn", "Radar off"),
         ("reconnecting", "warn", "Radar reconnecting"),
-        ("waiting", "wait", "Radar starting"),
+        ("waiting", "error", "Signal stalled"),
     ],
 )
 def test_the_driver_explains_a_silence(board, clock, state, level, title):
@@ -71,6 +71,8 @@ def test_a_new_stream_forgets_the_last_and_must_soon_give_a_trace(board, clock):
     board.take_stream(Fields(stream_id="b", source="sim"))
     assert (advice.health(board).title, board.locations) == ("Radar starting", ())
     assert charts.trace_drawing(board.breathing).path == ""
+    board.take_driver(DriverStatus(False, "Waiting for recorder.", {"state": "waiting"}))
+    assert advice.health(board) == advice.Note("wait", "Radar starting", "Waiting for recorder.")
     clock.now_s += 10
     assert advice.health(board).title == "No radar"
 

@@ -61,6 +61,11 @@ def frozen(*processes):
             process.resume()
 
 
+def radar_at_rest(running):
+    """For steps that need no signal, since simulating one takes a whole core."""
+    return frozen(running.graph.nodes()["radar_driver"])
+
+
 def session_once(running, condition):
     running.until(lambda: condition(running.last(topics.SESSION)), "the session to change")
     return running.last(topics.SESSION)
@@ -101,12 +106,21 @@ def test_from_an_empty_form_to_a_report(browser, running, tab):
     for column, phase in enumerate(session.phases, 1):
         for index in phase.indices[:2]:
             cell = tab(f"[data-index={index.name}] td").nth(column)
-            expect(cell).to_contain_text(f"{index.best:.2f}")
+            expect(cell).to_contain_text(
+                f"{index.best:.2f} {index.low:.2f}\N{EN DASH}{index.high:.2f}"
+            )
     grades = [grade for each in session.phases for grade in (each.fev1_grade, each.fvc_grade)]
     expect(tab(".grade b")).to_have_text(grades)
     expect(tab(".rules li")).to_have_count(3)
     expect(tab("footer")).to_contain_text(session.model.statement)
 
+    with radar_at_rest(running):
+        review_in_two_tabs(browser, running, tab, session)
+        end_and_download(tab, session)
+    assert tab.errors == []
+
+
+def review_in_two_tabs(browser, running, tab, session):
     best = session.phases[0].best_blow
     tab.button(f"Reject blow {best}").click()
     tab.field("Reason (optional)").fill("looked away")
@@ -116,12 +130,14 @@ def test_from_an_empty_form_to_a_report(browser, running, tab):
     tab.page.reload()
     with closing(Tab(browser, running.url)) as second:
         for each in (tab, second):
-            each.wait_for_signal()
+            each.wait_for_signal("stalled")
             assert each(".blows, .results, .subject").all_inner_texts() == shown
         second.button(f"Restore blow {best}").click()
         expect(tab.button(f"Reject blow {best}")).to_be_visible()
         assert (second.errors, second.hosts) == ([], {running.host})
 
+
+def end_and_download(tab, session):
     tab.button("End session").click()
     tab.button("End and file").click()
     expect(tab(".results")).to_contain_text("Filed as")
@@ -136,7 +152,6 @@ def test_from_an_empty_form_to_a_report(browser, running, tab):
     assert bundle["resourceType"] == "Bundle"
     tab.page.keyboard.press("Escape")
     expect(tab(".history")).to_be_hidden()
-    assert tab.errors == []
 
 
 def test_a_visitor_seats_a_simulated_child_and_records(running, tab):
@@ -185,11 +200,13 @@ def test_a_hung_or_closed_browser_never_stalls_the_driver(browser, running, tab)
     def radar_goes_on():
         traces = running.seen[topics.DISPLACEMENT]
         running.pause(0.5)
-        until_s = traces[-1].start_s + 12
+        until_s = traces[-1].start_s + 6
         running.until(lambda: traces[-1].start_s > until_s, "the trace to go on")
 
-    with closing(Tab(browser, running.url)) as other:
-        other.wait_for_signal()
+    with radar_at_rest(running):
+        other = Tab(browser, running.url)
+        other.wait_for_signal("stalled")
+    with closing(other):
         debugger = other.page.context.new_cdp_session(other.page)
         debugger.send("Debugger.enable")
         debugger.send("Debugger.pause")
@@ -202,8 +219,10 @@ def test_a_hung_or_closed_browser_never_stalls_the_driver(browser, running, tab)
 
 def test_the_page_comes_back_with_its_session_when_the_console_is_killed(running, tab):
     subject_id = seat(tab, running, "Healthy")
-    running.graph.nodes()["console"].send_signal(signal.SIGKILL)
-    tab.wait_for_signal("offline")
+    with radar_at_rest(running):
+        running.graph.nodes()["console"].send_signal(signal.SIGKILL)
+        tab.wait_for_signal("offline")
+        tab.wait_for_signal("stalled")
     tab.wait_for_signal("live")
     expect(tab(".subject .name")).to_have_text(subject_id)
 

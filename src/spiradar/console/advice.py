@@ -50,6 +50,8 @@ def health(board: Board) -> Note:
         return Note("error", "Radar failed", driver.message)
     if is_live(board):
         return _streaming(board, driver if state == "streaming" else None)
+    if driver and state == "waiting" and board.trace.message:
+        return Note("error", "Signal stalled", driver.message)
     if driver and state in _NOT_STREAMING:
         detail = "" if driver.message == state else driver.message
         return Note(
