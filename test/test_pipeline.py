@@ -7,29 +7,48 @@ import pytest
 from scipy.signal import find_peaks
 
 from spiradar.maneuver.paper import paper_expiration
+from spiradar.model.robust.reading import reading_of
 from spiradar.pipeline import scan
 from spiradar.radar.profile import RadarProfile
 from spiradar.recordings import open_recording
 from spiradar.simulation.episodes import DISTRACTIONS
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import Realism
+from spiradar.study.references import read_reference
+from spiradar.subject import Subject
 
 
 def light(seed, **settings):
     return simulate_session(seed, **{"blows": 1, "profile": LIGHT_PROFILE, **settings})
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_the_chest_and_the_blow_are_found(seed):
-    session = light(seed, asthma=seed % 2 == 1)
-    found = scan(session)
-    (maneuver,), (blow,) = found.maneuvers, session.blows
-    assert found.location.chest.range_m == pytest.approx(session.chest.range_m, abs=0.05)
-    assert maneuver.cell.range_m == pytest.approx(session.chest.range_m, abs=0.05)
-    assert maneuver.cell.angle_deg == pytest.approx(session.chest.angle_deg, abs=6)
-    assert paper_expiration(maneuver).time_zero_s == pytest.approx(blow.time_zero_s, abs=0.15)
-    assert (maneuver.signal.phase_slips, maneuver.signal.lost_fraction) == (0, 0)
-    assert found.duration_s == pytest.approx(session.frame_count / 250)
+def test_the_chest_and_the_blow_are_found():
+    paper_errors_s, robust_errors_s = [], []
+    for seed in range(20):
+        session = light(seed, asthma=seed % 2 == 1)
+        found = scan(session)
+        (maneuver,), (blow,) = found.maneuvers, session.blows
+        assert found.location.chest.range_m == pytest.approx(session.chest.range_m, abs=0.05)
+        assert maneuver.cell.range_m == pytest.approx(session.chest.range_m, abs=0.05)
+        assert maneuver.cell.angle_deg == pytest.approx(session.chest.angle_deg, abs=6)
+        assert (maneuver.signal.phase_slips, maneuver.signal.lost_fraction) == (0, 0)
+        assert found.duration_s == pytest.approx(session.frame_count / 250)
+        paper_errors_s.append(paper_expiration(maneuver).time_zero_s - blow.time_zero_s)
+        robust_errors_s.append(reading_of(maneuver).curve.time_zero_s - blow.time_zero_s)
+    # A hard lurch at the blast moves time zero: docs/simulator.md gives how often.
+    assert np.mean(np.abs(paper_errors_s) <= 0.15) >= 0.9
+    assert np.mean(np.abs(robust_errors_s) <= 0.05) >= 0.9
+
+
+def test_each_real_curve_gives_one_maneuver(real_data):
+    curves = read_reference(real_data / "spirometry/adult-curves/fmbds.csv").blows
+    adult = Subject("M", 25, 175, 72)
+    counts = [
+        len(scan(light(seed, subject=adult, curves=[curve])).maneuvers)
+        for seed, curve in enumerate(curves)
+    ]
+    assert len(counts) == 97
+    assert counts.count(1) >= 95
 
 
 @pytest.mark.parametrize(

@@ -68,9 +68,9 @@ class MappedLocation(Location):
         )
 
     @cached_property
-    def power(self) -> Floats:  # type: ignore[override]
+    def power(self) -> Floats:
         return self._problem.solve()
 
     @cached_property
-    def candidates(self) -> tuple[Cell, ...]:  # type: ignore[override]
+    def candidates(self) -> tuple[Cell, ...]:
         return self._problem.candidates(self.power)

@@ -48,7 +48,7 @@ class Torso:
         self._moving = phase.power(blowing).mean(axis=(0, 1), dtype=float)
         # Noise turns both ways and cancels here, where a difference of frames would count it.
         turning = np.cumsum(phase.pulse_pairs(blowing).imag, axis=0, dtype=float)
-        travel = np.ptp(turning, axis=0) ** 2 / np.maximum(self._moving, np.finfo(float).tiny)
+        travel = np.ptp(turning, axis=0) ** 2 / (self._moving + 3 * self._noise + 1e-30)
         self._chest = int(np.where(abs(self._ranges_m - near_m) <= _SEARCH_M, travel, -1).argmax())
         self.cell = Cell(peak_range_m(travel, self._chest, self._ranges_m), self._angle_deg())
 
@@ -57,7 +57,7 @@ class Torso:
         """The whole chest's turn from each frame to the next: (frames - 1,)."""
 
         bin_m = profile.range_bin_m
-        self._offsets = np.arange(np.ceil(_PARTS_M[0] / bin_m), _PARTS_M[1] // bin_m + 1, dtype=int)
+        self._offsets = np.arange(int(_PARTS_M[0] / bin_m), int(_PARTS_M[1] / bin_m) + 1)
         moved_m = self._integrate(self.steps_rad) / 1e3
         moved_m -= moved_m[self._active].mean()
         places = (self.cell.range_m + np.clip(moved_m, -0.06, 0.06) - ranges_m[0]) / bin_m

@@ -12,7 +12,7 @@ from spiradar.radar.profile import RadarProfile
 _KEPT_PER_EPOCH = 0.9
 """How much of the clutter estimate outlives an epoch."""
 _CENTER_DOUBT = 0.1
-_FADED = 0.1
+_CIRCLED_RAD = 7.0
 _LONGEST_COAST_S = 0.2
 _LIT_OVER_NOISE = 30.0
 _LIT_OF_STRONGEST = 1e-3
@@ -30,26 +30,35 @@ class Tracker:
         self._mm_per_rad = profile.wavelength_m * 1e3 / (4 * np.pi)
         self._longest_coast = _LONGEST_COAST_S * profile.frame_rate_hz
         self._sums: tuple[Complexes, Floats] = (np.zeros(1, complex), np.zeros(1))
-        self._clutter: Complexes = np.zeros(1, np.complex64)
+        self._clutter: Complexes = np.zeros((1, 1), np.complex64)
         self._last: RangeBlock | None = None
         self._speed_rad: Floats = np.zeros(1)
         self.moving: Floats = np.zeros(1)
         self.lit: Flags = np.zeros(1, bool)
 
-    def learn(self, blocks: Sequence[RangeBlock]) -> bool:
+    def learn(self, blocks: Sequence[RangeBlock]) -> Flags:
         """Take the room's static echo from an epoch that has ended, or from the first few.
 
-        Returns whether an echo has faded, so that the last epochs were followed about a wrong
-        center.
+        Returns which bins the last epochs followed about a wrong center.
         """
         block = join(blocks)
-        slow = echoes_of(block.bins[:: self._stride])
+        count = max(1, len(block.bins) // self._stride)
+        slots = block.bins[: count * self._stride].reshape(count, -1, *block.bins.shape[1:])
+        slow = echoes_of(slots.mean(axis=1))
         sums, arcs = phase.arc_sums(slow)
-        # What a strong echo left in the estimate would drown a faded one.
-        faded = phase.power(slow - self._clutter).mean(axis=(0, 1)) < _FADED * self.moving
-        kept = _KEPT_PER_EPOCH * ~faded
+        # An echo that has just circled twice shows its center. If that is not the one remembered,
+        # something was moved, or the echo has faded below the old estimate's error.
+        own = phase.clutter(sums, arcs)
+        radius = np.maximum(phase.power(slow - own).sum(axis=1).mean(axis=0), 1e-30)
+        turned_rad = (
+            np.ptp(np.cumsum(np.pad(phase.pulse_pairs(slow - own).imag, ((1, 0), (0, 0))), 0), 0)
+            / radius
+        )
+        wrong = (turned_rad > _CIRCLED_RAD) & (
+            phase.power(own - self._clutter).sum(axis=0) > 0.5 * radius
+        )
+        kept = _KEPT_PER_EPOCH * ~wrong
         self._sums = (kept * self._sums[0] + sums, kept * self._sums[1] + arcs)
-        lost_center = bool((faded & self.lit).any())
         found = phase.clutter(*self._sums)
         self.moving = phase.power(slow - found).mean(axis=(0, 1), dtype=float)
         # Quiet breaths fix the center only roughly. Where it cannot be told from zero, zero is the
@@ -58,7 +67,7 @@ class Tracker:
         self._clutter = (found * (1 - np.minimum(doubt, 1) ** 2)).astype(np.complex64)
         noise = phase.noise_power(echoes_of(block.bins[:40]))
         self.lit = self.moving > max(_LIT_OVER_NOISE * noise, _LIT_OF_STRONGEST * self.moving.max())
-        return lost_center
+        return wrong
 
     def retrace_mm(self, block: RangeBlock) -> Floats:
         """Each bin's displacement (frames, bins) in frames that were already followed."""

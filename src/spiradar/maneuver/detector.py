@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from spiradar.arrays import Flags, Floats
 from spiradar.maneuver.expiration import LONGEST_EXPIRATION_S, RATE_HZ, back_extrapolate
+from spiradar.maneuver.history import History
 from spiradar.maneuver.likeness import LEAST_BLOW_MM, Preparation, is_forced, preparation
 
 
@@ -57,8 +58,9 @@ class Detector:
     def __init__(self, first_sample: int) -> None:
         self._first_sample = first_sample
         self._suspect: _Suspect | None = None
-        self._free_from = 0
+        self._free_from = self._last_end = 0
         self._earliest_blast = 0
+        self._last_size_mm = 0.0
         self._strokes: dict[int, tuple[int, float]] = {}
 
     @property
@@ -67,17 +69,18 @@ class Detector:
         return self._suspect is not None and (self._suspect.brisk or self._suspect.confirmed)
 
     def look(
-        self, traces_mm: Floats, quiet: Flags, first: int, weights: Floats, last: bool = False
+        self, history: History, now: int, weights: Floats, last: bool = False
     ) -> Detection | None:
-        """The blow that has just ended, if one has.
+        """The blow that has ended by sample `now`, if one has.
 
-        `traces_mm` (samples, bins) runs from sample `first` until now, and `quiet` (samples,)
-        leaves out earlier blows. `weights` (bins,) is each bin's moving power, or 0 where its
-        phase means nothing. `last` says that the stream ends here.
+        `weights` (bins,) is each bin's moving power, or 0 where its phase means nothing. `last`
+        says that the stream ends here.
         """
+        first = history.start_before(now)
+        traces_mm = history.traces_mm(first, now)[:, : len(weights)]
         suspect = self._suspect
         if suspect is None:
-            self._suspect = self._find_suspect(traces_mm, quiet, first, weights)
+            self._suspect = self._find_suspect(traces_mm, history.quiet(first, now), first, weights)
             return None
         trace_mm = traces_mm[suspect.full - first :, suspect.bin]
         trace_mm = trace_mm - trace_mm[0]
@@ -86,8 +89,12 @@ class Detector:
         if end is None and (last or since_blast >= _samples(LONGEST_EXPIRATION_S)):
             end = len(trace_mm) - 1
         if not suspect.confirmed and (end is not None or since_blast >= _JUDGED_AFTER):
+            whole = history.valid(suspect.full, min(now, suspect.blast + _RISE)).all()
             rise_mm = trace_mm[: None if end is None else end + 1]
-            suspect.confirmed = is_forced(rise_mm, suspect.before)
+            # The gasp after a blow is deep too, but far less comes out after it.
+            soon = suspect.blast < self._last_end + _LEAST_APART
+            recovery = soon and rise_mm.max() < 0.65 * self._last_size_mm
+            suspect.confirmed = not recovery and is_forced(rise_mm, suspect.before, bool(whole))
             if not suspect.confirmed:
                 self._suspect = None
                 self._free_from = suspect.full + (len(trace_mm) if end is None else end)
@@ -95,9 +102,20 @@ class Detector:
         if end is None:
             return None
         self._suspect = None
-        self._free_from = suspect.full + end
+        self._free_from = self._last_end = suspect.full + end
+        self._last_size_mm = float(trace_mm.max())
         self._earliest_blast = suspect.blast + _LEAST_APART
         return Detection(suspect.bin, suspect.blast, suspect.full + end)
+
+    def look_again(self, history: History, weights: Floats) -> None:
+        """The last seconds were corrected: look for a blast in them afresh."""
+        since = history.end - _JUDGED_AFTER + _SUSTAINED
+        if self._suspect and (self._suspect.confirmed or self._suspect.blast < since):
+            return
+        self._suspect, self._free_from = None, self._last_end
+        for now in range(max(since, history.start_before(history.end) + 1), history.end, TICK):
+            if self._suspect is None:
+                self.look(history, now, weights)
 
     def _find_suspect(
         self, traces_mm: Floats, quiet: Flags, first: int, weights: Floats

@@ -18,7 +18,7 @@ class History:
         self._last_frame = first_frame - 1
         self._last_mm: Floats = np.zeros(columns)
         self._origin = self.end = int(np.ceil(first_frame / self._per_sample))
-        self._base = self._origin
+        self._base = self.restless_until = self._origin
         self._traces_mm = np.zeros((3 * KEPT, columns))
         self._valid = np.zeros(3 * KEPT, bool)
         self._quiet = np.zeros(3 * KEPT, bool)
@@ -40,6 +40,7 @@ class History:
         new = self._slice(self.end, self.end + len(places))
         self._traces_mm[new] = places_mm[after] - short * steps_mm[after - 1]
         self._valid[new] = self._quiet[new] = present & (spans <= self._longest_span)
+        self._quiet[self._slice(self.end, max(self.end, self.restless_until))] = False
         self.end += len(places)
 
     def rewrite(self, frames: Integers, traces_mm: Floats) -> None:
@@ -55,6 +56,11 @@ class History:
             old_mm[:, column] = new_mm + shift_mm
             self._last_mm[column] = trace_mm[-1] + shift_mm
 
+    def mark_restless(self, start: int, end: int) -> None:
+        """These samples, which may reach into the future, are not quiet breathing."""
+        self._quiet[self._slice(start, end)] = False
+        self.restless_until = end
+
     def start_before(self, end: int) -> int:
         """The first sample that is kept, as seen from sample `end`."""
         return max(self._origin, end - KEPT)
@@ -68,7 +74,7 @@ class History:
         return self._valid[self._slice(start, end)]
 
     def quiet(self, start: int, end: int) -> Flags:
-        """Where samples are valid and not part of a maneuver. The caller clears those."""
+        """Where samples are valid and not part of a maneuver."""
         return self._quiet[self._slice(start, end)]
 
     def _slice(self, start: int, end: int) -> slice:

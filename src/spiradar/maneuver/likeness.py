@@ -61,14 +61,23 @@ def evidence(rise_mm: Floats, before: Preparation) -> list[float]:
     ]
 
 
-def is_forced(rise_mm: Floats, before: Preparation) -> bool:
-    """No one sign decides: a poor blow must still be found, so that it can be judged poor."""
+def is_forced(rise_mm: Floats, before: Preparation, whole: bool = True) -> bool:
+    """No one sign decides: a poor blow must still be found, so that it can be judged poor.
+
+    A rise that is not `whole` lost frames, and shows neither its size nor its shape.
+    """
     size_mm = float(rise_mm.max())
-    if len(rise_mm) < 0.4 * RATE_HZ or size_mm < max(LEAST_BLOW_MM, 2.5 * before.tidal_mm):
+    if len(rise_mm) < 0.4 * RATE_HZ or size_mm < max(LEAST_BLOW_MM, 2.0 * before.tidal_mm):
         return False
-    if not 0.6 <= size_mm / before.inspired_mm <= 5.0:
+    values = size, depth, emptied, held_s, half_s, _ = evidence(rise_mm, before)
+    if depth >= 2.9 and held_s <= 2.2:
+        stopped_early = half_s <= 0.36 and emptied >= 0.6
+        started_slowly = emptied >= 1.25 and depth >= 4.2
+        if stopped_early or started_slowly or not whole:
+            return True
+    sighed = half_s > 0.7 and depth < 4.2
+    if sighed or size < 2.5 or not 0.6 <= emptied <= 5.0:
         return False
-    values = evidence(rise_mm, before)
     score = 0.0
     for value, (against, in_favor, weight) in zip(values, _SIGNS, strict=True):
         place = math.log(max(value, 1e-6) / against) / math.log(in_favor / against)

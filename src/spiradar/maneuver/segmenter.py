@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from spiradar.arrays import Flags, Floats
+from spiradar.arrays import Floats
 from spiradar.chest.localizer import WARM_UP_EPOCHS
 from spiradar.chest.location import Location
 from spiradar.chest.ranging import RangeBlock, RangeGrid, join
@@ -105,7 +105,7 @@ class _Run:
         self._location: Location | None = None
         self._weights: Floats = np.zeros(len(ranges_m) - 2)
         self._rate_per_min: float | None = None
-        self._restless_from = self._restless_until = 0
+        self._rewritten = False
 
     def is_broken_by(self, block: RangeBlock) -> bool:
         gap = block.frames[0] - self._this_epoch[-1].frames[-1]
@@ -120,11 +120,16 @@ class _Run:
         self._weights = np.zeros(steps_mm.shape[1])
         chest_mm: Floats = np.zeros(len(steps_mm))
         if location and location.chest:
-            chest = abs(self._ranges_m[1:-1] - location.chest.range_m).argmin()
+            chest = int(abs(self._ranges_m[1:-1] - location.chest.range_m).argmin())
             chest_mm = steps_mm[:, chest]
             self._weights = self._tracker.moving * self._tracker.lit
-            self._weights[chest] = self._tracker.moving[chest]
+            near = slice(max(0, chest - 1), chest + 2)
+            strongest = near.start + self._tracker.moving[near].argmax()
+            self._weights[strongest] = self._tracker.moving[strongest]
         history, start = self._history, self._history.end
+        if self._rewritten:
+            self._detector.look_again(history, self._weights)
+            self._rewritten = False
         present = bool(self._weights.any())
         history.extend(block.frames, np.column_stack([steps_mm, chest_mm]), present)
 
@@ -146,9 +151,11 @@ class _Run:
     def _close_epoch(self) -> None:
         ended, self._this_epoch = join(self._this_epoch), []
         self._blocks.append(ended)
-        if self._epoch >= self.first_epoch + WARM_UP_EPOCHS and self._tracker.learn([ended]):
-            recent = join(list(self._blocks)[-2:])
+        warm = self._epoch >= self.first_epoch + WARM_UP_EPOCHS
+        if warm and self._tracker.learn([ended])[self._weights > 0].any():
+            recent = join(list(self._blocks)[-3:])
             self._history.rewrite(recent.frames, self._tracker.retrace_mm(recent))
+            self._rewritten = True
         kept = (LEAD_S + LONGEST_EXPIRATION_S + 1) * self._profile.frame_rate_hz
         while self._blocks[0].frames[-1] < ended.frames[-1] - kept:
             self._blocks.popleft()
@@ -156,25 +163,16 @@ class _Run:
         start = history.start_before(end)
         if not history.valid(end - TICK, end).any():
             self._rate_per_min = None
-        elif not self._detector.blowing and end > self._restless_until:
-            quiet = self._quiet(start, end)
+        elif not self._detector.blowing and end > history.restless_until:
+            quiet = history.quiet(start, end)
             rate = breathing_rate_per_min(history.traces_mm(start, end)[:, -1], quiet)
             self._rate_per_min = rate or self._rate_per_min
 
-    def _quiet(self, start: int, end: int) -> Flags:
-        quiet = self._history.quiet(start, end)
-        if self._restless_until > start:
-            quiet[max(0, self._restless_from - start) : self._restless_until - start] = False
-        return quiet
-
     def _look(self, now: int, last: bool = False) -> list[Maneuver]:
-        start = self._history.start_before(now)
-        traces_mm = self._history.traces_mm(start, now)[:, :-1]
-        found = self._detector.look(traces_mm, self._quiet(start, now), start, self._weights, last)
+        found = self._detector.look(self._history, now, self._weights, last)
         if found is None:
             return []
-        self._restless_from = found.blast - _AROUND_A_BLOW[0]
-        self._restless_until = found.end + _AROUND_A_BLOW[1]
+        self._history.mark_restless(found.blast - _AROUND_A_BLOW[0], found.end + _AROUND_A_BLOW[1])
         maneuver = self._extract(found, now)
         return [maneuver] if maneuver else []
 

@@ -4,12 +4,14 @@ import base64
 import json
 import logging
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import jinja2
 import matplotlib
@@ -40,13 +42,14 @@ def pdf_report(summary: Summary) -> bytes:
     """PDF/A, for archives, wherever this machine has a font for every character."""
     source, inputs = _template("page.typ"), {"sheet": json.dumps(asdict(build_sheet(summary)))}
     with _fonts() as fonts:
+        compiled: Callable[..., Any] = partial(
+            typst.compile, source, font_paths=fonts, sys_inputs=inputs
+        )
         try:
-            return typst.compile(
-                source, None, font_paths=fonts, sys_inputs=inputs, pdf_standards=["a-2b"]
-            )
+            return compiled(pdf_standards=["a-2b"])
         except typst.TypstError:
             # PDF/A forbids the box that stands for a missing glyph; plain PDF allows it.
-            pdf = typst.compile(source, None, font_paths=fonts, sys_inputs=inputs)
+            pdf = compiled()
     _log.warning(
         "no font on this machine has every character of the subject's details, so the PDF shows "
         "boxes; install fonts for that script, such as Noto, or use the HTML report"

@@ -1,0 +1,202 @@
+"""The simulator against the paper's baselines, and `robust` against `paper`. All simulated.
+
+The seeds were not used in development. With $SPIRADAR_REAL_DATA it also blows the real curves.
+"""
+
+import os
+from dataclasses import astuple, replace
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from spiradar.maneuver.indices import indices_of
+from spiradar.maneuver.paper import paper_expiration, paper_reference, smooth
+from spiradar.model.calibration import calibrate
+from spiradar.model.file import load_model
+from spiradar.model.methods import METHODS
+from spiradar.simulation.cohort import simulate_cohort
+from spiradar.simulation.session import LIGHT_PROFILE, simulate_session, simulate_subject
+from spiradar.simulation.settings import Realism
+from spiradar.study.folds import cross_validate
+from spiradar.study.references import read_reference
+from spiradar.study.simulated import trial_of
+
+SEEDS = range(9001, 9006)
+MOVED = {
+    "calmer, straighter chests": Realism(
+        curvature=0.15, lag_s=0.015, lurch_mm=1.2, lean_mm=0.6, sway_mm=0.4
+    ),
+    "restless, noisy, uncalibrated": Realism(
+        gain_spread=0.25,
+        lag_s=0.07,
+        sway_mm=1.1,
+        wobble_mm=1.8,
+        hand_chance=1.0,
+        noise_counts=100,
+        receiver_phase_error_deg=40,
+    ),
+}
+ABLATIONS = {
+    "the paper's one beam for the chest": lambda m: replace(m, displacement_mm=m.beam_mm),
+    "no separation of the trunk": lambda m: replace(
+        m, parts_mm=m.displacement_mm[None], part_shares=np.ones(1)
+    ),
+    "the paper's 1 s smoothing": lambda m: replace(
+        m,
+        displacement_mm=smooth(m.displacement_mm),
+        parts_mm=np.array([smooth(part) for part in m.parts_mm]),
+    ),
+}
+
+
+class Forgetful:
+    """`robust` with no knowledge of a visit's earlier blows."""
+
+    def __init__(self, estimator=None):
+        self.estimator = estimator
+
+    def fit_folds(self, examples):
+        folds = METHODS["robust"].learner.fit_folds(examples)
+        return {subject: Forgetful(estimator) for subject, estimator in folds.items()}
+
+    def estimate(self, maneuver, subject, earlier):
+        return self.estimator.estimate(maneuver, subject)
+
+
+def process(sessions):
+    return Parallel(-1)(delayed(trial_of)(session) for session in sessions)
+
+
+def truth(trial):
+    return np.array(astuple(indices_of(trial.references[0])))
+
+
+def score(cohorts, learner):
+    """Each cohort's RMSE, averaged; and over all trials, the other figures."""
+    rmse, right, covered, zeros_s, curves = [], [], [], [], []
+    for trials in cohorts:
+        cases = [(t, o) for t, o in zip(trials, cross_validate(trials, learner), strict=True) if o]
+        errors = [astuple(outcome.blows[0].indices) - truth(trial) for trial, outcome in cases]
+        rmse.append(np.sqrt(np.mean(np.square(errors), axis=0)))
+        before = {}
+        for trial, outcome in cases:
+            blow, reference = outcome.blows[0], trial.references[0]
+            fev1_l = np.array([truth(trial)[1], blow.indices.fev1_l])
+            if trial.phase == "post" and trial.subject_id in before:
+                right.append(np.equal(*(fev1_l / before[trial.subject_id] >= 1.12)))
+            before[trial.subject_id] = fev1_l
+            zeros_s.append(abs(blow.time_zero_s - reference.time_zero_s))
+            if blow.interval:
+                low, high = astuple(blow.interval.low), astuple(blow.interval.high)
+                covered.append((low <= truth(trial)) & (truth(trial) <= high))
+            if blow.curve:
+                zeroed, own = paper_reference(reference), paper_reference(blow.curve)
+                clipped = own[: len(zeroed)] - zeroed[: len(own)]
+                curves.append((outcome.curve_rmse_l, np.sqrt(np.mean(clipped**2))))
+    return np.mean(rmse, axis=0), right, covered, np.array(zeros_s), curves
+
+
+def row(name, cohorts, learner, baseline=None):
+    rmse, right, *rest = score(cohorts, learner)
+    ratios = rmse / (rmse if baseline is None else baseline)
+    cells = [f"{value:.3g} ({ratio:.2f})" for value, ratio in zip(rmse, ratios, strict=True)]
+    print(f"| {name} | {' | '.join(cells)} | {f'{np.mean(right):.0%}' if right else ''} |")
+    return rmse, *rest
+
+
+def compare(title, cohorts):
+    used = sum(bool(trial.pairs) for trials in cohorts for trial in trials)
+    print(f"\n{title}: {used} of {sum(map(len, cohorts))} trials have an estimate")
+    print("| Method | FVC, L | FEV1, L | FEV1/FVC, points | PEF, L/s | Response right |")
+    baseline, _, paper_s, _ = row("paper", cohorts, METHODS["paper"].learner)
+    row("no-radar", cohorts, METHODS["no-radar"].learner, baseline)
+    _, covered, robust_s, _ = row("robust", cohorts, METHODS["robust"].learner, baseline)
+    print("90% intervals cover", np.mean(covered, axis=0).round(3))
+    for name, errors_s, limit_s in (("paper", paper_s, 0.15), ("robust", robust_s, 0.05)):
+        print(
+            f"time zero by {name}: within {limit_s} s in {np.mean(errors_s <= limit_s):.1%}, "
+            f"mean error {errors_s.mean():.3f} s, worst {errors_s.max():.2f} s"
+        )
+    return baseline
+
+
+def baselines(cohorts):
+    for name in ("linreg", "polyreg", "paper", "robust"):
+        whole, clipped = np.mean(score(cohorts, METHODS[name].learner)[-1], axis=0)
+        print(f"{name} curve RMSE: {whole:.2f} L; zeroed and clipped as published, {clipped:.2f} L")
+    figures = []
+    for trials in cohorts:
+        used = [trial for trial in trials if trial.pairs]
+        true = np.array([truth(trial) for trial in used]).T
+        radar = np.array([astuple(indices_of(paper_expiration(t.maneuvers[0]))) for t in used]).T
+        pairs = (
+            (radar[0], true[0]),
+            ([t.subject.age_years for t in used], true[0]),
+            (radar[2], true[2]),
+        )
+        fev1_l = {(trial.subject_id, trial.phase): truth(trial)[1] for trial in trials}
+        responders = sum(value >= 1.12 * fev1_l[who, "pre"] for (who, _), value in fev1_l.items())
+        figures.append([*(np.corrcoef(*pair)[0, 1] for pair in pairs), responders])
+    print("r(radar FVC, FVC), r(age, FVC), r(ratios), responders:", np.mean(figures, 0).round(2))
+
+
+def calibration(sessions, trials):
+    """The shipped model, calibrated on each first cohort's pre blow and tried in a new seating."""
+    model, errors = load_model(), {"pre": [], "post": []}
+    first = {t.subject_id: t for t in trials if t.phase == "pre" and t.pairs}
+    for trial in process([replace(session, seating=1) for session in sessions]):
+        if trial.pairs and (anchor := first.get(trial.subject_id)):
+            own = calibrate(trial.subject_id, anchor.maneuvers[0], anchor.references[0])
+            found = [model.estimate(trial.maneuvers[0], trial.subject, (), c) for c in (own, None)]
+            errors[trial.phase].append(
+                [astuple(e.indices)[:2] / truth(trial)[:2] - 1 for e in found]
+            )
+    for phase, each in errors.items():
+        own, plain = (100 * np.mean(np.abs(each), axis=0)).round(1)
+        print(
+            f"{len(each)} later {phase} blows, mean % error of FVC and FEV1: {own}; without {plain}"
+        )
+
+
+def real_shapes(folder):
+    """Each real blow, scaled to a simulated child's own FVC."""
+    curves = read_reference(folder / "spirometry/adult-curves/fmbds.csv").blows
+    sessions = []
+    for seed, curve in enumerate(curves, 90_000):
+        fvc_l = simulate_session(seed, blows=1).blows[0].total
+        scaled = replace(curve, values=curve.values * fvc_l / curve.total)
+        subject = simulate_subject(seed)
+        sessions.append(
+            simulate_session(seed, subject=subject, curves=[scaled], profile=LIGHT_PROFILE)
+        )
+    compare("Real adult curves in simulated children", [process(sessions)])
+
+
+def main():
+    sessions = [simulate_cohort(seed) for seed in SEEDS]
+    cohorts = [process(cohort) for cohort in sessions]
+    baselines(cohorts)
+    misses_m = [
+        abs(trial.location.chest.range_m - session.chest.range_m)
+        for pair in zip(sessions, cohorts, strict=True)
+        for session, trial in zip(*pair, strict=True)
+    ]
+    print(f"chest found within {100 * max(misses_m):.1f} cm")
+    baseline = compare("Targets 0.80, 0.80, 0.50, 0.60 and 85%", cohorts)
+    for name, change in ABLATIONS.items():
+        changed = [
+            [replace(trial, maneuvers=tuple(map(change, trial.maneuvers))) for trial in trials]
+            for trials in cohorts
+        ]
+        row(f"robust, with {name}", changed, METHODS["robust"].learner, baseline)
+    row("robust, with no earlier blows", cohorts, Forgetful(), baseline)
+    calibration(sessions[0], cohorts[0])
+    for name, realism in MOVED.items():
+        compare(name, [process(simulate_cohort(seed, realism=realism)) for seed in SEEDS[:2]])
+    if folder := os.environ.get("SPIRADAR_REAL_DATA"):
+        real_shapes(Path(folder))
+
+
+if __name__ == "__main__":
+    main()
