@@ -42,6 +42,12 @@ ABLATIONS = {
     "no separation of the trunk": lambda m: replace(
         m, parts_mm=m.displacement_mm[None], part_shares=np.ones(1)
     ),
+    "no view of the breath in": lambda m: replace(
+        m,
+        start_s=m.time_zero_s + m.times_s[m.times_s > -0.3][0],
+        displacement_mm=m.displacement_mm[m.times_s > -0.3],
+        parts_mm=m.parts_mm[:, m.times_s > -0.3],
+    ),
     "the paper's 1 s smoothing": lambda m: replace(
         m,
         displacement_mm=smooth(m.displacement_mm),

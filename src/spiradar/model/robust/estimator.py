@@ -29,19 +29,19 @@ _LIMITS = np.array([(-3.0, -2.0, -1.5), (2.5, 4.0, 1.8)])
 _Value = Annotated[float, Field(ge=-1e3, le=1e3)]
 _Width = Annotated[float, Field(ge=0, le=100)]
 _Three = tuple[_Value, _Value, _Value]
-_Seven = tuple[_Value, _Value, _Value, _Value, _Value, _Value, _Value]
+_Eight = tuple[_Value, _Value, _Value, _Value, _Value, _Value, _Value, _Value]
 _Margins = tuple[_Width, _Width, _Width, _Width]
 
 
 class RobustEstimator(Stored):
     """Two linear maps to the spirometer's traits, each with a row for each trait.
 
-    `between` takes 1, the radar's traits and the body's. `within` takes a change in the radar's
+    `between` takes `predictors`. `within` takes a change in the radar's
     traits between two blows of one person, who keeps the same gain. The margins are the conformal
     half-widths of `traits.scored`, or None where there were too few subjects to set them.
     """
 
-    between: tuple[_Seven, _Seven, _Seven]
+    between: tuple[_Eight, _Eight, _Eight]
     within: tuple[_Three, _Three, _Three]
     margins: _Margins | None
     calibrated_margins: _Margins | None
@@ -62,8 +62,9 @@ class RobustEstimator(Stored):
             anchor, level = traits_of(calibration.radar), traits_of(calibration.spirometer)
             margins = self.calibrated_margins or margins
         else:
-            anchor = anchor_of(maneuver, earlier)
-            level = np.array(self.between) @ np.concatenate([[1], anchor, body_of(subject)])
+            first = anchor_of(maneuver, earlier)
+            anchor = traits_of(first.indices)
+            level = np.array(self.between) @ predictors(first, subject)
             if calibration:
                 level[0] = anchor[0] + np.log(calibration.liters_per_mm)
         traits = np.clip(level + change(np.array(self.within), seen - anchor), *_LIMITS)
@@ -81,12 +82,17 @@ class RobustEstimator(Stored):
         return Estimate(curve.time_zero_s, indices, curve, interval, self.gain_free_sd, warnings)
 
 
-def anchor_of(maneuver: Maneuver, earlier: Sequence[Maneuver]) -> Floats:
-    """The radar's traits (3,) at the start of the visit.
+def anchor_of(maneuver: Maneuver, earlier: Sequence[Maneuver]) -> Reading:
+    """The visit's first blow.
 
     Every later blow gets the same anchor, so that a difference between two is the chest's own.
     """
-    return traits_of(reading_of(earlier[0] if earlier else maneuver).indices)
+    return reading_of(earlier[0] if earlier else maneuver)
+
+
+def predictors(reading: Reading, subject: Subject) -> Floats:
+    """1, the radar's three traits, the log of its breath in, and the body's three: (8,)."""
+    return np.array([1, *traits_of(reading.indices), np.log(reading.inspired), *body_of(subject)])
 
 
 def change(within: Floats, seen: Floats) -> Floats:

@@ -17,6 +17,7 @@ from spiradar.model.robust.shapes import library
 CHEST_LAG_S = 0.03
 """The chest wall trails the airflow. A spirometer has its own clock, so this cannot be learned."""
 
+_USUAL_INSPIRED = 0.7
 _DRAWS = 24
 _SHORTEST_S = 0.4
 _EARLIEST_S = -0.6
@@ -29,10 +30,13 @@ class Reading:
 
     `indices` are its own, but for FEV1/FVC, which is halfway to that of the chest's bent curve:
     the bend is one person's own, and leaving it in makes two of their blows more alike.
+    `inspired` is the breath in before the blow, as a share of the blow. People start it from a
+    similar lung volume, so it hints at the bend; it is `_USUAL_INSPIRED` where none was seen.
     """
 
     curve: Expiration
     indices: Indices
+    inspired: float
 
 
 # A study asks for each blow's reading in every fold.
@@ -57,7 +61,8 @@ def _read(maneuver: Maneuver) -> Reading:
         return np.interp(sampled_s, own_s, trace_mm - trace_mm[0])
 
     parts_mm = np.array([sampled(part) for part in maneuver.parts_mm]).reshape(-1, len(sampled_s))
-    fit = fit_breath(separate(sampled(maneuver.displacement_mm), parts_mm, maneuver.part_shares))
+    breath = separate(sampled(maneuver.displacement_mm), parts_mm, maneuver.part_shares)
+    fit = fit_breath(breath)
     size_mm = max(float(fit.chest_mm[-1]), _LEAST_SIZE_MM)
 
     shapes = library()
@@ -76,4 +81,10 @@ def _read(maneuver: Maneuver) -> Reading:
     lungs = indices_of(curve)
     bent_mm = np.interp(times_s[start] + zero_s + 1, sampled_s[motion.BLOW :], fit.chest_mm)
     fev1_mm = (lungs.fev1_l + float(np.clip(bent_mm, 0.2 * size_mm, size_mm))) / 2
-    return Reading(curve, Indices(size_mm, fev1_mm, 100 * fev1_mm / size_mm, lungs.pef_l_s))
+    full_mm = np.interp(times_s[start] + zero_s - 0.15, sampled_s, breath.trace_mm)
+    inspired = float(breath.trace_mm[sampled_s < 0].max() - full_mm) / size_mm
+    return Reading(
+        curve,
+        Indices(size_mm, fev1_mm, 100 * fev1_mm / size_mm, lungs.pef_l_s),
+        min(max(inspired, 0.45), 1.0) if inspired > 0.3 else _USUAL_INSPIRED,
+    )

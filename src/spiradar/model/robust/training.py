@@ -15,29 +15,31 @@ from spiradar.model.robust.estimator import (
     anchor_of,
     change,
     checked_values,
+    predictors,
 )
 from spiradar.model.robust.reading import reading_of
-from spiradar.model.robust.traits import body_of, scored, traits_of
+from spiradar.model.robust.traits import scored, traits_of
 from spiradar.model.support import Support
 
-# Rows: size, pace and peak. Columns: 1; the radar's size, pace and peak; GLI's size and pace, BMI.
+# Rows: size, pace and peak. Columns: 1; the radar's size, pace, peak and breath in; GLI's size and
+# pace, and BMI.
 _BETWEEN_MEAN = np.array(
     [
-        (0, 0.25, 0.0, 0.0, 0.85, 0.0, 0.0),
-        (0, 0.00, 0.9, -0.3, 0.00, 0.2, 0.0),
-        (0, 0.00, 0.1, 0.6, 0.00, 0.0, 0.0),
+        (0, 0.25, 0.0, 0.0, 0.0, 0.85, 0.0, 0.0),
+        (0, 0.00, 0.9, -0.3, 0.0, 0.00, 0.2, 0.0),
+        (0, 0.00, 0.1, 0.5, 0.0, 0.00, 0.0, 0.0),
     ]
 )
 _BETWEEN_SD = np.array(
     [
-        (1e3, 0.20, 0.04, 0.05, 0.20, 0.03, 0.08),
-        (1e3, 0.05, 0.25, 0.40, 0.05, 0.20, 0.05),
-        (1e3, 0.03, 0.10, 0.30, 0.08, 0.03, 0.03),
+        (1e3, 0.20, 0.04, 0.05, 0.05, 0.20, 0.03, 0.08),
+        (1e3, 0.05, 0.25, 0.40, 1.00, 0.05, 0.20, 0.05),
+        (1e3, 0.03, 0.10, 0.30, 0.40, 0.08, 0.03, 0.03),
     ]
 )
 _BETWEEN_NOISE = np.array([0.1, 0.25, 0.13])
 _WITHIN_MEAN = np.array([(0.5, 0.05, 0.0), (0.0, 0.95, 0.0), (0.0, 0.15, 0.4)])
-_WITHIN_SD = np.array([(0.1, 0.08, 0.1), (0.2, 0.2, 0.3), (0.1, 0.1, 0.3)])
+_WITHIN_SD = np.array([(0.2, 0.08, 0.1), (0.2, 0.2, 0.3), (0.1, 0.1, 0.3)])
 _WITHIN_NOISE = np.array([0.05, 0.2, 0.08])
 _USUAL_GAIN_FREE_SD = (0.06, 0.07)
 
@@ -50,10 +52,10 @@ def fit_robust(examples: Sequence[Example]) -> RobustEstimator:
     ordered = [example for group in groups for example in group]
     counts = np.array([len(group) for group in groups])
     owners = np.repeat(np.arange(len(groups)), counts)
-    seen, anchors, bodies, truths = np.array([_row(each) for each in ordered]).transpose(1, 0, 2)
-    weights, ones = 1 / counts[owners], np.ones((len(ordered), 1))
+    own, anchored, truths = np.split(np.array([_row(each) for each in ordered]), (8, 16), axis=1)
+    seen, anchors, weights = own[:, 1:4], anchored[:, 1:4], 1 / counts[owners]
     between, between_without = _ridge(
-        np.hstack([ones, seen, bodies]),
+        own,
         truths,
         owners,
         weights,
@@ -71,7 +73,7 @@ def fit_robust(examples: Sequence[Example]) -> RobustEstimator:
     )
 
     # Each subject's errors under the maps that were fitted without that subject.
-    levels = (between_without[owners] @ np.hstack([ones, anchors, bodies])[..., None])[..., 0]
+    levels = (between_without[owners] @ anchored[..., None])[..., 0]
     errors = scored(levels + change(within_without[owners], seen - anchors)) - scored(truths)
     calibrated = truths[firsts] + change(within_without[owners], seen - seen[firsts])
     calibrated_errors = scored(calibrated) - scored(truths)
@@ -91,11 +93,10 @@ def fit_robust(examples: Sequence[Example]) -> RobustEstimator:
 
 def _row(example: Example) -> Floats:
     if example not in _rows:
-        _rows[example] = np.array(
+        _rows[example] = np.concatenate(
             [
-                traits_of(reading_of(example.maneuver).indices),
-                anchor_of(example.maneuver, example.earlier),
-                body_of(example.subject),
+                predictors(reading_of(example.maneuver), example.subject),
+                predictors(anchor_of(example.maneuver, example.earlier), example.subject),
                 traits_of(indices_of(example.reference)),
             ]
         )
