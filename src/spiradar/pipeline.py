@@ -7,19 +7,22 @@ A model (`spiradar.model`) then turns each maneuver into liters, and `spiradar.c
 The nodes drive these same objects.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from statistics import median
 
 from spiradar.chest.localizer import Localizer
 from spiradar.chest.location import Location
-from spiradar.chest.ranging import RangeTransform
+from spiradar.chest.ranging import RangeBlock, RangeGrid, RangeTransform, join
 from spiradar.maneuver.records import Maneuver, Trace
 from spiradar.maneuver.segmenter import Segmenter
-from spiradar.radar.frames import FrameSource
+from spiradar.radar.frames import FrameSource, frames_in_bytes
 
-_BLOCK_BYTES = 8_000_000
+_BLOCK_BYTES = 4_000_000
+_MOST_PIECES = 100
+_EPOCHS_AHEAD = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,35 +41,61 @@ class Scan:
 
 
 class Pipeline:
-    """Iterate over it for each location, piece of trace and maneuver, as it is found."""
+    """Iterate over it for each location, piece of trace and maneuver, as it is found.
 
-    def __init__(self, source: FrameSource) -> None:
-        self._source = source
+    With `read_ahead`, a second thread takes range bins while this one follows the chest.
+    """
+
+    def __init__(self, source: FrameSource, read_ahead: bool = False) -> None:
+        self._source, self._read_ahead = source, read_ahead
         self.frame_span = 0
         self.good_frames = 0
 
     def __iter__(self) -> Iterator[Location | Trace | Maneuver]:
-        profile = self._source.profile
-        transform, localizer = RangeTransform(profile), Localizer(profile)
-        segmenter = Segmenter(profile)
+        localizer, segmenter = Localizer(self._source.profile), Segmenter(self._source.profile)
 
         def share(locations: list[Location]) -> Iterator[Location | Trace | Maneuver]:
             for location in locations:
                 yield location
                 yield from segmenter.locate(location)
 
-        frame_bytes = 16 * profile.chirps_per_frame * profile.samples_per_chirp
-        length = max(1, min(_BLOCK_BYTES // frame_bytes, round(profile.frame_rate_hz)))
-        first_frame = None
-        for raw in self._source.blocks(length):
-            first_frame = raw.first_frame if first_frame is None else first_frame
-            self.frame_span = raw.first_frame + raw.frame_count - first_frame
-            block = transform(raw)
-            self.good_frames += len(block.frames)
+        blocks = self._range_blocks()
+        for block in _ahead(blocks) if self._read_ahead else blocks:
             yield from share(localizer.feed(block))
             yield from segmenter.feed(block)
         yield from share(localizer.finish())
         yield from segmenter.finish()
+
+    def _range_blocks(self) -> Generator[RangeBlock, None, None]:
+        """About an epoch at a time. Raw frames come in smaller pieces, which stay in the cache."""
+        profile = self._source.profile
+        transform, epoch = RangeTransform(profile), RangeGrid(profile).frames_per_epoch
+        first_frame, pieces = None, []
+        for raw in self._source.blocks(min(frames_in_bytes(profile, _BLOCK_BYTES), epoch)):
+            first_frame = raw.first_frame if first_frame is None else first_frame
+            end_frame = raw.first_frame + raw.frame_count
+            self.frame_span = end_frame - first_frame
+            pieces.append(transform(raw))
+            self.good_frames += len(pieces[-1].frames)
+            if end_frame // epoch > raw.first_frame // epoch or len(pieces) >= _MOST_PIECES:
+                yield join(pieces)
+                pieces = []
+        if pieces:
+            yield join(pieces)
+
+
+def _ahead(blocks: Generator[RangeBlock, None, None]) -> Iterator[RangeBlock]:
+    with ThreadPoolExecutor(1) as reader:
+        coming = deque(reader.submit(next, blocks, None) for _ in range(_EPOCHS_AHEAD))
+        try:
+            while block := coming.popleft().result():
+                coming.append(reader.submit(next, blocks, None))
+                yield block
+        finally:
+            for future in coming:
+                future.cancel()
+            # A bag's database may be closed only by the thread that opened it.
+            reader.submit(blocks.close)
 
 
 def scan(source: FrameSource, on_trace: Callable[[Trace], object] | None = None) -> Scan:
@@ -76,7 +105,7 @@ def scan(source: FrameSource, on_trace: Callable[[Trace], object] | None = None)
     seen: dict[int, Location] = {}
     stays: Counter[int] = Counter()
     rates: Counter[float] = Counter()
-    pipeline = Pipeline(source)
+    pipeline = Pipeline(source, read_ahead=True)
     for found in pipeline:
         if isinstance(found, Maneuver):
             maneuvers.append(found)

@@ -1,10 +1,12 @@
 from dataclasses import astuple, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from sketches import CHILD, sketch_cohort, sketch_maneuver, sketch_reference, sketch_volume
 
 from spiradar.maneuver.indices import Indices, indices_of
+from spiradar.model.file import load_model
 from spiradar.model.robust.estimator import reshape
 from spiradar.model.robust.reading import CHEST_LAG_S, reading_of
 from spiradar.model.robust.training import fit_robust
@@ -95,3 +97,10 @@ def test_a_change_within_a_visit_is_not_put_down_to_the_gain(estimator):
     after = estimator.estimate(smaller, CHILD, [BLOW]).indices.fvc_l
     assert after / before == pytest.approx(0.6, abs=0.07)
     assert after < alone
+
+
+def test_a_version_1_model_keeps_its_meaning():
+    # Its coefficients act on the reading, so a change to the reading needs a new format version.
+    model = load_model(Path(__file__).parents[1] / "formats/model-1-robust.json")
+    found = astuple(model.estimate(BLOW, CHILD).indices)
+    assert found == pytest.approx((2.337, 2.005, 85.787, 4.235), rel=2e-3)

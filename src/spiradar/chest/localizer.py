@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -92,9 +93,9 @@ class Localizer:
         mean = slots.sum(axis=0) / np.float32(filled.sum())
         slots -= mean
         slots[~filled] = 0
-        tapered = _channels(taper(slots))[filled]
-        moving = phase.power(tapered).mean(axis=(0, 1), dtype=float)
-        noise = max(float(np.median([epoch.noise for epoch in self._epochs])), 1e-6)
+        tapered = _channels(taper(slots if filled.all() else slots[filled]))
+        moving = _total_power(tapered) / (tapered.shape[0] * tapered.shape[1])
+        noise = max(median(epoch.noise for epoch in self._epochs), 1e-6)
         static = phase.power(taper(mean)).mean(axis=(0, 1))
         present = moving > np.maximum(
             _OVER_NOISE * noise / self._grid.stride, _OF_STATIC_ECHO * static
@@ -121,7 +122,7 @@ class Localizer:
 
         # With one receiver every angle is alike, and the answer is straight ahead.
         angles_deg = ANGLES_DEG[(beams * (1 - 1e-9 * abs(ANGLES_DEG))).argmax(axis=1)]
-        travel = phase.power(np.diff(tapered, axis=0)).sum(axis=(0, 1), dtype=float)
+        travel = _total_power(np.diff(tapered, axis=0))
         chest = _likeliest_chest(moving, travel, angles_deg, present & inside)
         cell = Cell(peak_range_m(travel, chest, ranges_m), float(angles_deg[chest]))
         snr_db = phase.decibels(moving[chest], noise)
@@ -132,6 +133,11 @@ def peak_range_m(strength: Floats, peak: int, ranges_m: Floats) -> float:
     """The centroid of a tapered bin and its two neighbors."""
     near = slice(max(0, peak - 1), peak + 2)
     return float(np.average(ranges_m[near], weights=strength[near] + np.finfo(float).tiny))
+
+
+def _total_power(bins: Complexes) -> Floats:
+    parts = bins.reshape(-1, bins.shape[-1]).view(bins.real.dtype)
+    return np.einsum("ij,ij->j", parts, parts).astype(float).reshape(-1, 2).sum(axis=1)
 
 
 def _channels(bins: Complexes) -> Complexes:

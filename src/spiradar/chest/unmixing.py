@@ -24,8 +24,10 @@ def follow(bins: Complexes, places: Floats, offsets: Integers) -> Complexes:
     ]
     apart = offsets[None, :] - columns[:, None]
     distances = places[:, None] + np.arange(apart.min(initial=0), apart.max(initial=0) + 1)
-    distances[abs(abs(distances) - 1) < 1e-6] += 2e-6
-    hann = (np.sinc(distances) / (1 - distances**2)).astype(np.complex64)
+    distances[abs(places - np.rint(places)) < 1e-6] += 2e-6
+    # The sine in a sinc only changes its sign from one bin to the next.
+    sines = np.outer(np.sin(np.pi * distances[:, 0]), 1 - 2 * (np.arange(distances.shape[1]) % 2))
+    hann = (sines / (np.pi * distances * (1 - distances**2))).astype(np.complex64)
     # The signs put the phase reference in the middle of the chirp.
     centered = bins[..., columns] * (1 - 2 * (columns % 2)).astype(np.float32)
     return centered @ hann[:, apart - apart.min(initial=0)]
