@@ -22,7 +22,7 @@ from spiradar.study.folds import cross_validate
 from spiradar.study.references import read_reference
 from spiradar.study.simulated import trial_of
 
-SEEDS = range(9001, 9006)
+SEEDS = range(9101, 9106)
 MOVED = {
     "calmer, straighter chests": Realism(
         curvature=0.15, lag_s=0.015, lurch_mm=1.2, lean_mm=0.6, sway_mm=0.4

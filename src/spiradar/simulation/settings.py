@@ -21,7 +21,7 @@ class Realism:
 
     gain_spread: float = 0.15
     """SD of the log of millimeters per liter, between people of one size."""
-    gain_size_exponent: float = -0.69
+    gain_size_exponent: float = -0.61
     """How millimeters per liter fall with predicted FVC."""
     seating_spread: float = 0.03
     """SD of the log of the gain, between one person's sittings."""
