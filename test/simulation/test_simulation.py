@@ -50,7 +50,7 @@ def test_a_cohort_has_the_papers_make_up_and_a_bronchodilator_that_works():
     assert (len(sessions), len(subjects), sum(s.sex == "M" for s in subjects)) == (58, 39, 24)
     assert all(6 <= subject.age_years <= 18 for subject in subjects)
     ratios = {}
-    for session in sessions:
+    for session in (*sessions, *simulate_cohort(2), *simulate_cohort(3)):
         ratio = indices_of(session.blows[0]).fev1_fvc_percent
         ratios.setdefault((session.group, session.phase), []).append(ratio)
     pre, post, healthy = (
