@@ -1,6 +1,7 @@
 """The entry point. Command modules import their heavy parts late, so that `--help` is quick."""
 
 import logging
+import os
 import sys
 from importlib import import_module
 
@@ -45,6 +46,8 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run a command, turning a known failure into one line and an exit status."""
+    # Work is spread over threads and processes here; BLAS's own threads would only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     try:
         build_app()(prog_name="spiradar")

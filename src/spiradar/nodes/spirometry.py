@@ -16,6 +16,7 @@ from spiradar.clinical.store import Store
 from spiradar.errors import InputError, SpiRadarError
 from spiradar.model.file import load_model
 from spiradar.msg import SessionSummary
+from spiradar.model.robust import fitting
 from spiradar.nodes import results, topics
 from spiradar.nodes.base import ENCODER, declare, run, serve, stamped
 from spiradar.nodes.desk import UNKNOWN_S, Desk, Run
@@ -249,6 +250,7 @@ def _open_desk(settings: dict[str, Any], namespace: str) -> Desk:
         calibration = load_calibration(Path(settings["calibration"]))
     # The equations take a second to load, which the first subject should not wait for.
     predict(Subject("F", 10, 140, 32), settings["equations"])
+    fitting.prepare()
     store = Store(station_folder(settings["sessions"], "sessions", namespace))
     options = (settings[name] for name in ("resume_within_s", "expect_simulated"))
     return Desk(store, model, settings["equations"], calibration, *options)

@@ -56,6 +56,13 @@ def _own_noise_mm2() -> Floats:
     )
 
 
+def prepare() -> None:
+    """Build the tables now, so that a live station's first blow does not wait for them."""
+    _basis()
+    _own_noise_mm2()
+    motion.trunk()
+
+
 def fit_breath(breath: Breath) -> Fit:
     """The breath's last sample is the end of the blow."""
     blow = slice(motion.BLOW, len(breath.trace_mm))
