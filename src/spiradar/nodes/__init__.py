@@ -2,8 +2,3 @@
 
 `parameters`, `graph`, `supervisor`, `sources` and `desk` import no ROS.
 """
-
-import os
-
-# A node's matrices are small, and idle BLAS threads spin on the cores that other nodes need.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -15,8 +15,8 @@ from spiradar.clinical.predicted import predict
 from spiradar.clinical.store import Store
 from spiradar.errors import InputError, SpiRadarError
 from spiradar.model.file import load_model
-from spiradar.msg import SessionSummary
 from spiradar.model.robust import fitting
+from spiradar.msg import SessionSummary
 from spiradar.nodes import results, topics
 from spiradar.nodes.base import ENCODER, declare, run, serve, stamped
 from spiradar.nodes.desk import UNKNOWN_S, Desk, Run
