@@ -42,11 +42,12 @@ class Detection:
 
 @dataclass
 class _Suspect:
-    """A fast rise after a deep breath. `full` is the sample number of full inspiration."""
+    """A fast rise after a deep breath. Full inspiration, the blast and its finding are samples."""
 
     bin: int
     full: int
     blast: int
+    found: int
     before: Preparation
     brisk: bool
     confirmed: bool = False
@@ -58,7 +59,10 @@ class Detector:
     def __init__(self, first_sample: int) -> None:
         self._first_sample = first_sample
         self._suspect: _Suspect | None = None
-        self._free_from = self._last_end = 0
+        self._seen = first_sample
+        self._cleared: dict[int, int] = {}
+        """For a bin, the sample before which no forced blow began."""
+        self._last_end = 0
         self._earliest_blast = 0
         self._last_size_mm = 0.0
         self._strokes: dict[int, tuple[int, float]] = {}
@@ -76,6 +80,20 @@ class Detector:
         `weights` (bins,) is each bin's moving power, or 0 where its phase means nothing. `last`
         says that the stream ends here.
         """
+        while self._seen < now:
+            self._seen = min(now, self._seen + TICK - self._seen % TICK)
+            if found := self._step(history, self._seen, weights, last and self._seen == now):
+                return found
+        return self._step(history, now, weights, last) if last and self._suspect else None
+
+    def look_again(self, now: int) -> None:
+        """The last seconds were corrected: look for a blast in them afresh."""
+        since = max(now - _JUDGED_AFTER + _SUSTAINED, self._first_sample)
+        if not (self._suspect and (self._suspect.confirmed or self._suspect.blast < since)):
+            self._suspect, self._seen = None, min(self._seen, since)
+            self._cleared.clear()
+
+    def _step(self, history: History, now: int, weights: Floats, last: bool) -> Detection | None:
         first = history.start_before(now)
         traces_mm = history.traces_mm(first, now)[:, : len(weights)]
         suspect = self._suspect
@@ -96,39 +114,34 @@ class Detector:
             recovery = soon and rise_mm.max() < 0.65 * self._last_size_mm
             suspect.confirmed = not recovery and is_forced(rise_mm, suspect.before, bool(whole))
             if not suspect.confirmed:
-                self._suspect = None
-                self._free_from = suspect.full + (len(trace_mm) if end is None else end)
+                # A real blow may have begun meanwhile, or show better in a stronger bin.
+                for bin_ in {
+                    suspect.bin,
+                    *np.flatnonzero(weights <= weights[suspect.bin]).tolist(),
+                }:
+                    self._cleared[bin_] = suspect.found + _SUSTAINED
+                self._suspect, self._seen = None, suspect.found
                 return None
         if end is None:
             return None
         self._suspect = None
-        self._free_from = self._last_end = suspect.full + end
+        self._last_end = suspect.full + end
         self._last_size_mm = float(trace_mm.max())
         self._earliest_blast = suspect.blast + _LEAST_APART
         return Detection(suspect.bin, suspect.blast, suspect.full + end)
 
-    def look_again(self, history: History, weights: Floats) -> None:
-        """The last seconds were corrected: look for a blast in them afresh."""
-        since = history.end - _JUDGED_AFTER + _SUSTAINED
-        if self._suspect and (self._suspect.confirmed or self._suspect.blast < since):
-            return
-        self._suspect, self._free_from = None, self._last_end
-        for now in range(max(since, history.start_before(history.end) + 1), history.end, TICK):
-            if self._suspect is None:
-                self.look(history, now, weights)
-
     def _find_suspect(
         self, traces_mm: Floats, quiet: Flags, first: int, weights: Floats
     ) -> _Suspect | None:
-        free = max(0, self._free_from - first)
+        free = max(0, self._last_end - first)
         start = max(free, len(traces_mm) - _RISE)
         if len(traces_mm) - start < 2 * TICK:
             return None
         rises_mm = (traces_mm[-1] - traces_mm[start:].min(axis=0)) * (weights > 0)
         rising = np.flatnonzero(rises_mm >= _LEAST_RISE_MM)
-        for bin_ in rising[np.argsort(-(weights * rises_mm**2)[rising])][:2]:
+        for bin_ in rising[np.argsort(-(weights * rises_mm**2)[rising])][:2].tolist():
             trace_mm, rise_mm = traces_mm[:, bin_], float(rises_mm[bin_])
-            tidal_mm = self._tidal_mm(trace_mm, quiet, first, int(bin_))
+            tidal_mm = self._tidal_mm(trace_mm, quiet, first, bin_)
             if rise_mm < 1.2 * tidal_mm:
                 continue
             onset = back_extrapolate(trace_mm[start:], RATE_HZ)
@@ -136,7 +149,8 @@ class Detector:
             blast = first + start + round(onset.time_zero_s * RATE_HZ)
             before_mm = trace_mm[max(free, full - _INSPIRATION) : blast - first + 1]
             unseen = first + full - self._first_sample < _samples(1.0)
-            if blast < self._earliest_blast or (np.ptp(before_mm) < LEAST_BLOW_MM and not unseen):
+            earliest = max(self._earliest_blast, self._cleared.get(bin_, 0))
+            if blast < earliest or (np.ptp(before_mm) < LEAST_BLOW_MM and not unseen):
                 continue
             before = preparation(before_mm, tidal_mm)
             if unseen:
@@ -145,7 +159,7 @@ class Detector:
             inspired_mm = before.inspired_mm
             if inspired_mm >= 1.7 * tidal_mm and rise_mm >= 0.35 * inspired_mm:
                 brisk = onset.steepest_slope >= 1.1 * inspired_mm and inspired_mm >= 2.5 * tidal_mm
-                return _Suspect(int(bin_), first + full, blast, before, brisk)
+                return _Suspect(bin_, first + full, blast, first + len(trace_mm), before, brisk)
         return None
 
     def _tidal_mm(self, trace_mm: Floats, quiet: Flags, first: int, bin_: int) -> float:

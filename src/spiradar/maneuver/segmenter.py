@@ -105,7 +105,6 @@ class _Run:
         self._location: Location | None = None
         self._weights: Floats = np.zeros(len(ranges_m) - 2)
         self._rate_per_min: float | None = None
-        self._rewritten = False
 
     def is_broken_by(self, block: RangeBlock) -> bool:
         gap = block.frames[0] - self._this_epoch[-1].frames[-1]
@@ -127,9 +126,6 @@ class _Run:
             strongest = near.start + self._tracker.moving[near].argmax()
             self._weights[strongest] = self._tracker.moving[strongest]
         history, start = self._history, self._history.end
-        if self._rewritten:
-            self._detector.look_again(history, self._weights)
-            self._rewritten = False
         present = bool(self._weights.any())
         history.extend(block.frames, np.column_stack([steps_mm, chest_mm]), present)
 
@@ -155,7 +151,7 @@ class _Run:
         if warm and self._tracker.learn([ended])[self._weights > 0].any():
             recent = join(list(self._blocks)[-3:])
             self._history.rewrite(recent.frames, self._tracker.retrace_mm(recent))
-            self._rewritten = True
+            self._detector.look_again(self._history.end)
         kept = (LEAD_S + LONGEST_EXPIRATION_S + 1) * self._profile.frame_rate_hz
         while self._blocks[0].frames[-1] < ended.frames[-1] - kept:
             self._blocks.popleft()
