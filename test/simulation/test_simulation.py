@@ -3,11 +3,13 @@ import csv
 import numpy as np
 import pytest
 
+from spiradar.maneuver.expiration import back_extrapolate, cut_expiration
 from spiradar.maneuver.indices import indices_of
 from spiradar.radar.frames import combine_chirps
 from spiradar.radar.profile import RadarProfile
 from spiradar.simulation.cohort import simulate_cohort
 from spiradar.simulation.echo import Receiver
+from spiradar.simulation.lungs import lungs_with
 from spiradar.simulation.scene import Scatterers
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import Realism
@@ -42,6 +44,16 @@ def test_the_samples_do_not_clip():
     block = next(session.blocks(20))
     assert block.words.dtype == np.int16
     assert 1000 < abs(combine_chirps(block, session.profile)[0]).max() < 30000
+
+
+@pytest.mark.parametrize("ratio", [0.45, 0.55, 0.75, 0.97])
+@pytest.mark.parametrize("peak", [-2.5, 2.5])
+@pytest.mark.parametrize("shape", [-2.5, 2.5])
+def test_any_lungs_that_can_be_drawn_blow_their_ratio(ratio, peak, shape):
+    effort = -np.expm1(-((np.arange(3500) / 32.5) ** 2))
+    volume_l = lungs_with(3.0, ratio, peak, shape).empty(effort)
+    blow = cut_expiration(volume_l, 500, back_extrapolate(volume_l, 500))
+    assert indices_of(blow).fev1_fvc_percent == pytest.approx(100 * ratio, abs=0.2)
 
 
 def test_a_cohort_has_the_papers_make_up_and_a_bronchodilator_that_works():

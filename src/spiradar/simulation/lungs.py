@@ -67,6 +67,9 @@ def lungs_with(fvc_l: float, ratio: float, peak_trait: float, shape_trait: float
         return indices_of(blow).fev1_fvc_percent / 100 - ratio
 
     low, high = 0.2, 8.0
+    if excess(low) > 0:
+        # So high a peak would alone empty more than this share in a second.
+        return lungs_with(fvc_l, ratio, peak_trait - 0.5, shape_trait)
     return lungs(high if excess(high) < 0 else brentq(excess, low, high, xtol=1e-3))
 
 
