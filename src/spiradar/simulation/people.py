@@ -71,7 +71,7 @@ def draw_subject(rng: np.random.Generator, sex: Sex | None, subject_id: str) -> 
     drawn_sex: Sex = "M" if rng.random() < 0.5 else "F"
     sex = sex or drawn_sex
     age_years = 6 + 12 * rng.beta(1.0, 1.07)
-    height_cm = np.interp(age_years, _AGES_YEARS, _HEIGHTS_CM[sex]) * np.exp(rng.normal(0, 0.04))
+    height_cm = np.interp(age_years, _AGES_YEARS, _HEIGHTS_CM[sex]) * np.exp(rng.normal(0, 0.035))
     bmi = (15.7 + 0.52 * (age_years - 6)) * np.exp(rng.normal(0, 0.16))
     weight_kg = max(bmi, 12.5) * (height_cm / 100) ** 2
     age, height, weight = (round(float(value), 1) for value in (age_years, height_cm, weight_kg))
@@ -100,7 +100,7 @@ def _draw_lungs(rng: np.random.Generator, subject: Subject, asthma: bool) -> dic
     size_z, ratio_z, peak, shape = np.clip(rng.normal(size=4), -2.5, 2.5)
     # The paper's children had smaller lungs, and less spread with age, than GLI predicts.
     usual_z = -0.8 - 0.13 * (min(subject.age_years, 18) - 12)
-    fvc_l = normal_values(subject, "FVC").value_at(0.8 * size_z + usual_z)
+    fvc_l = normal_values(subject, "FVC").value_at(0.7 * size_z + usual_z)
     normal_ratio = normal_values(subject, "FEV1FVC")
     if asthma:
         ratio = normal_ratio.value_at(0.8 * ratio_z - 0.9)
