@@ -10,7 +10,7 @@ from spiradar.arrays import Complexes, Flags, Floats
 from spiradar.chest import phase, sparse
 from spiradar.chest.location import ANGLES_DEG, REGION_ANGLE_DEG, Cell, Location
 from spiradar.chest.mapping import MappedLocation, MapProblem
-from spiradar.chest.ranging import RangeBlock, RangeGrid, join, taper
+from spiradar.chest.ranging import RangeBlock, RangeGrid, echoes_of, join, taper
 from spiradar.radar.profile import RadarProfile
 
 WINDOW_EPOCHS = 10
@@ -80,7 +80,7 @@ class Localizer:
         counts = np.bincount(block.frames % length // stride, minlength=length // stride)
         slots = dense.reshape(-1, stride, *dense.shape[1:]).sum(axis=1)
         slots /= np.maximum(counts, 1).astype(np.float32)[:, None, None, None]
-        noise = phase.noise_power(_channels(taper(block.bins[:_NOISE_FRAMES])))
+        noise = phase.noise_power(echoes_of(block.bins[:_NOISE_FRAMES]))
         self._epochs.append(_Epoch(number, slots, counts > 0, noise))
         while self._epochs[0].number <= number - WINDOW_EPOCHS:
             self._epochs.popleft()
@@ -93,7 +93,7 @@ class Localizer:
         mean = slots.sum(axis=0) / np.float32(filled.sum())
         slots -= mean
         slots[~filled] = 0
-        tapered = _channels(taper(slots if filled.all() else slots[filled]))
+        tapered = echoes_of(slots if filled.all() else slots[filled])
         moving = _total_power(tapered) / (tapered.shape[0] * tapered.shape[1])
         noise = max(median(epoch.noise for epoch in self._epochs), 1e-6)
         static = phase.power(taper(mean)).mean(axis=(0, 1))
@@ -120,8 +120,7 @@ class Localizer:
         if not seated:
             return MappedLocation(end_frame, None, None, nearest_m, scene)
 
-        # With one receiver every angle is alike, and the answer is straight ahead.
-        angles_deg = ANGLES_DEG[(beams * (1 - 1e-9 * abs(ANGLES_DEG))).argmax(axis=1)]
+        angles_deg = sparse.strongest_angle_deg(beams)
         travel = _total_power(np.diff(tapered, axis=0))
         chest = _likeliest_chest(moving, travel, angles_deg, present & inside)
         cell = Cell(peak_range_m(travel, chest, ranges_m), float(angles_deg[chest]))
@@ -138,10 +137,6 @@ def peak_range_m(strength: Floats, peak: int, ranges_m: Floats) -> float:
 def _total_power(bins: Complexes) -> Floats:
     parts = bins.reshape(-1, bins.shape[-1]).view(bins.real.dtype)
     return np.einsum("ij,ij->j", parts, parts).astype(float).reshape(-1, 2).sum(axis=1)
-
-
-def _channels(bins: Complexes) -> Complexes:
-    return bins.reshape(len(bins), -1, bins.shape[-1])
 
 
 def _likeliest_chest(moving: Floats, travel: Floats, angles_deg: Floats, allowed: Flags) -> int:

@@ -61,6 +61,11 @@ def taper(bins: Complexes) -> Complexes:
     return tapered
 
 
+def echoes_of(bins: Complexes) -> Complexes:
+    """Tapered bins with all antennas on one axis: (frames, channels, bins - 2)."""
+    return taper(bins.reshape(len(bins), -1, bins.shape[-1]))
+
+
 class RangeGrid:
     """The bins that are kept for a profile, and the steps of slow time.
 

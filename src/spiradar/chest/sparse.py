@@ -56,6 +56,11 @@ def beam_power(covariance: Complexes, dictionary: Complexes) -> Floats:
     return np.maximum(flat.real, 0)
 
 
+def strongest_angle_deg(beams: Floats) -> Floats:
+    """Of each bin, from `beam_power`. With one receiver all are alike, and it is straight ahead."""
+    return ANGLES_DEG[(beams * (1 - 1e-9 * abs(ANGLES_DEG))).argmax(axis=1)]
+
+
 def fista_momenta(iterations: int) -> Iterator[float]:
     """The weight of the last move in each step (Beck and Teboulle, 2009)."""
     pace = 1.0

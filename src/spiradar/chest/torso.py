@@ -7,7 +7,7 @@ import numpy as np
 from spiradar.arrays import Complexes, Floats
 from spiradar.chest import phase, sparse, unmixing
 from spiradar.chest.localizer import peak_range_m
-from spiradar.chest.location import ANGLES_DEG, Cell
+from spiradar.chest.location import Cell
 from spiradar.chest.ranging import RangeBlock, RangeGrid, taper
 from spiradar.radar.profile import RadarProfile
 
@@ -15,6 +15,7 @@ _SEARCH_M = 0.2
 _CHEST_M = (-0.06, 0.11)
 _PARTS_M = (-0.3, 0.2)
 """From hands in front of the chest to the shoulders behind it."""
+_LEAST_TURN = 0.4
 _LEAST_SHARE = 0.003
 _LONGEST_ALIASING_S = 0.6
 _SPEED_STEPS = 3
@@ -37,7 +38,6 @@ class Torso:
     ) -> None:
         self._block, self._profile, self._ranges_m = block, profile, ranges_m[1:-1]
         self._stride = RangeGrid(profile).stride
-        self.mm_per_rad = profile.wavelength_m * 1e3 / (4 * np.pi)
         self._spans = np.diff(block.frames)
         self._active = slice(*np.searchsorted(block.frames, active))
         bins = self._without_clutter(block.bins.reshape(len(block.bins), -1, len(ranges_m)))
@@ -49,7 +49,11 @@ class Torso:
         # Noise turns both ways and cancels here, where a difference of frames would count it.
         turning = np.cumsum(phase.pulse_pairs(blowing).imag, axis=0, dtype=float)
         travel = np.ptp(turning, axis=0) ** 2 / (self._moving + 3 * self._noise + 1e-30)
-        self._chest = int(np.where(abs(self._ranges_m - near_m) <= _SEARCH_M, travel, -1).argmax())
+        near_by = abs(self._ranges_m - near_m) <= _SEARCH_M
+        # Beside a faint chest, a companion's quiet breath has the more energy, but turns far less.
+        turned_rad = near_by * np.ptp(turning, axis=0) / (self._moving + self._noise + 1e-30)
+        travel *= turned_rad >= _LEAST_TURN * turned_rad.max()
+        self._chest = int(np.where(near_by, travel, -1).argmax())
         self.cell = Cell(peak_range_m(travel, self._chest, self._ranges_m), self._angle_deg())
 
         near = self._echoes[..., max(0, self._chest - 1) : self._chest + 2]
@@ -106,7 +110,9 @@ class Torso:
                 received = self._without_clutter(received[..., None])[..., 0]
             beams = weights[bins == bin_].astype(np.complex64) @ received.T
             steps_rad = np.angle(beams[:, 1:] * beams[:, :-1].conj())
-            beams_mm[bins == bin_, 1:] = self.mm_per_rad * np.cumsum(steps_rad, 1, dtype=float)
+            beams_mm[bins == bin_, 1:] = self._profile.mm_per_rad * np.cumsum(
+                steps_rad, 1, dtype=float
+            )
         return beams_mm
 
     def speeds_around(self, steps_rad: Floats, gap: int) -> tuple[float, float]:
@@ -120,8 +126,8 @@ class Torso:
         receivers = self._profile.receiver_numbers
         echoes = self._echoes[self._active, :, self._chest].reshape(-1, len(receivers))
         covariance = (echoes.T @ echoes.conj()).astype(complex)
-        beams = sparse.beam_power(covariance[None], sparse.steering(receivers))[0]
-        return float(ANGLES_DEG[(beams * (1 - 1e-9 * abs(ANGLES_DEG))).argmax()])
+        beams = sparse.beam_power(covariance[None], sparse.steering(receivers))
+        return float(sparse.strongest_angle_deg(beams)[0])
 
     def _steps_rad(self, channels: Complexes) -> Floats:
         steps_rad = np.angle(phase.pulse_pairs(channels)).astype(float)
@@ -137,7 +143,7 @@ class Torso:
         return expected_rad + phase.wrap(np.angle(phase.pulse_pairs(channels)) - expected_rad)
 
     def _integrate(self, steps_rad: Floats) -> Floats:
-        return self.mm_per_rad * np.concatenate([[0.0], np.cumsum(steps_rad)])
+        return self._profile.mm_per_rad * np.concatenate([[0.0], np.cumsum(steps_rad)])
 
     def _without_clutter(self, echoes: Complexes) -> Complexes:
         # From the blow on, the echo circles many times, and at the strength that matters.

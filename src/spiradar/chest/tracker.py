@@ -6,35 +6,43 @@ import numpy as np
 
 from spiradar.arrays import Complexes, Flags, Floats
 from spiradar.chest import phase
-from spiradar.chest.ranging import RangeBlock, RangeGrid, join, taper
+from spiradar.chest.ranging import RangeBlock, RangeGrid, echoes_of, join
 from spiradar.radar.profile import RadarProfile
 
 _KEPT_PER_EPOCH = 0.9
 """How much of the clutter estimate outlives an epoch."""
 _CENTER_DOUBT = 0.1
 _CIRCLED_RAD = 7.0
+_FADED = 0.03
+_SHIFTED = 0.1
+"""A center that moves by this share of the echo's power has spoiled the last seconds."""
 _LONGEST_COAST_S = 0.2
 _LIT_OVER_NOISE = 30.0
 _LIT_OF_STRONGEST = 1e-3
+_FAINT_OVER_NOISE = 10.0
+_FAINT_SMOOTHING_S = 0.012
 
 
 class Tracker:
     """Its blocks hold the region's bins and one more on each side. It looks only backward.
 
     `moving` (bins,) is the power of each bin's moving echo, and `lit` (bins,) says where that is
-    strong enough for the phase to mean something.
+    strong enough for the phase to mean something. A `faint` (bins,) echo is followed through a
+    mean of a few frames, since its noise would otherwise add up to a drift.
     """
 
     def __init__(self, profile: RadarProfile) -> None:
         self._stride = RangeGrid(profile).stride
-        self._mm_per_rad = profile.wavelength_m * 1e3 / (4 * np.pi)
+        self._mm_per_rad = profile.mm_per_rad
         self._longest_coast = _LONGEST_COAST_S * profile.frame_rate_hz
+        self._smoothing = max(1, round(_FAINT_SMOOTHING_S * profile.frame_rate_hz))
         self._sums: tuple[Complexes, Floats] = (np.zeros(1, complex), np.zeros(1))
         self._clutter: Complexes = np.zeros((1, 1), np.complex64)
         self._last: RangeBlock | None = None
         self._speed_rad: Floats = np.zeros(1)
         self.moving: Floats = np.zeros(1)
         self.lit: Flags = np.zeros(1, bool)
+        self.faint: Flags = np.zeros(1, bool)
 
     def learn(self, blocks: Sequence[RangeBlock]) -> Flags:
         """Take the room's static echo from an epoch that has ended, or from the first few.
@@ -46,42 +54,32 @@ class Tracker:
         slots = block.bins[: count * self._stride].reshape(count, -1, *block.bins.shape[1:])
         slow = echoes_of(slots.mean(axis=1))
         sums, arcs = phase.arc_sums(slow)
-        # An echo that has just circled twice shows its center. If that is not the one remembered,
-        # something was moved, or the echo has faded below the old estimate's error.
-        own = phase.clutter(sums, arcs)
-        radius = np.maximum(phase.power(slow - own).sum(axis=1).mean(axis=0), 1e-30)
-        turned_rad = (
-            np.ptp(np.cumsum(np.pad(phase.pulse_pairs(slow - own).imag, ((1, 0), (0, 0))), 0), 0)
-            / radius
-        )
-        wrong = (turned_rad > _CIRCLED_RAD) & (
-            phase.power(own - self._clutter).sum(axis=0) > 0.5 * radius
-        )
-        kept = _KEPT_PER_EPOCH * ~wrong
+        outdated = self._outdated(slow, phase.clutter(sums, arcs))
+        kept = _KEPT_PER_EPOCH * ~outdated
         self._sums = (kept * self._sums[0] + sums, kept * self._sums[1] + arcs)
         found = phase.clutter(*self._sums)
         self.moving = phase.power(slow - found).mean(axis=(0, 1), dtype=float)
         # Quiet breaths fix the center only roughly. Where it cannot be told from zero, zero is the
         # better guess, and a false center would hide the motion whenever the echo fades.
         doubt = _CENTER_DOUBT * self.moving / np.maximum(phase.power(found).mean(axis=0), 1e-30)
-        self._clutter = (found * (1 - np.minimum(doubt, 1) ** 2)).astype(np.complex64)
+        clutter = (found * (1 - np.minimum(doubt, 1) ** 2)).astype(np.complex64)
+        shifted = phase.power(clutter - self._clutter).mean(axis=0) > _SHIFTED * self.moving
+        self._clutter = clutter
         noise = phase.noise_power(echoes_of(block.bins[:40]))
         self.lit = self.moving > max(_LIT_OVER_NOISE * noise, _LIT_OF_STRONGEST * self.moving.max())
-        return wrong
+        self.faint = self.moving < _FAINT_OVER_NOISE * noise
+        return outdated | (shifted & self.faint)
 
     def retrace_mm(self, block: RangeBlock) -> Floats:
         """Each bin's displacement (frames, bins) in frames that were already followed."""
-        steps_rad = np.angle(phase.pulse_pairs(echoes_of(block.bins) - self._clutter))
-        return self._mm_per_rad * np.cumsum(np.pad(steps_rad, ((1, 0), (0, 0))), 0, dtype=float)
+        return self._mm_per_rad * np.cumsum(np.pad(self._steps_rad(block), ((1, 0), (0, 0))), 0)
 
     def steps_mm(self, block: RangeBlock) -> Floats:
         """How far each bin moved away since the frame before: (frames, bins)."""
+        count, kept = len(block.frames), slice(-self._smoothing, None)
         both = join([self._last or RangeBlock(block.frames[:1] - 1, block.bins[:1]), block])
-        self._last = RangeBlock(block.frames[-1:], block.bins[-1:])
-        echoes = echoes_of(both.bins)
-        echoes -= self._clutter
-        steps_rad = np.angle(phase.pulse_pairs(echoes)).astype(float)
-        spans = np.diff(both.frames)
+        self._last = RangeBlock(both.frames[kept], both.bins[kept])
+        steps_rad, spans = self._steps_rad(both)[-count:], np.diff(both.frames)[-count:]
         for gap in np.flatnonzero(spans > 1):
             speed_rad = steps_rad[gap - 1] / spans[gap - 1] if gap else self._speed_rad
             coasted_rad = speed_rad * min(spans[gap], self._longest_coast)
@@ -89,7 +87,24 @@ class Tracker:
         self._speed_rad = steps_rad[-1] / spans[-1]
         return steps_rad * self._mm_per_rad
 
+    def _outdated(self, slow: Complexes, own: Complexes) -> Flags:
+        """Where the remembered center must go, given an epoch's echoes and their `own` center."""
+        # An echo that has just circled twice shows its center. If that is not the one remembered,
+        # something was moved.
+        radius = np.maximum(phase.power(slow - own).sum(axis=1).mean(axis=0), 1e-30)
+        turning = np.cumsum(np.pad(phase.pulse_pairs(slow - own).imag, ((1, 0), (0, 0))), 0)
+        circled = np.ptp(turning, 0) > _CIRCLED_RAD * radius
+        moved = circled & (phase.power(own - self._clutter).sum(axis=0) > 0.5 * radius)
+        # The error that a strong echo left in the center is larger than a faded one.
+        faded = phase.power(slow - self._clutter).mean(axis=(0, 1)) < _FADED * self.moving
+        return moved | faded
 
-def echoes_of(bins: Complexes) -> Complexes:
-    """Tapered bins with all antennas on one axis: (frames, channels, bins - 2)."""
-    return taper(bins.reshape(len(bins), -1, bins.shape[-1]))
+    def _steps_rad(self, block: RangeBlock) -> Floats:
+        echoes = echoes_of(block.bins)
+        echoes -= self._clutter
+        faint = echoes[..., self.faint]
+        summed = faint.copy()
+        for lag in range(1, self._smoothing):
+            summed[lag:] += faint[:-lag]
+        echoes[..., self.faint] = summed
+        return np.angle(phase.pulse_pairs(echoes)).astype(float)

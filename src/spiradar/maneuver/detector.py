@@ -24,6 +24,8 @@ _JUDGED_AFTER = _samples(3.5)
 _SMOOTHING = _samples(0.4)
 _SUSTAINED = _samples(0.6)
 _LEAST_APART = _samples(4.0)
+_RECOVERY = _samples(10.0)
+_SAME_PART_BINS = 3
 _LEAST_RISE_MM = 2.0
 _TIDAL_MM = (1.0, 6.0)
 _USUAL_TIDAL_MM = 3.0
@@ -38,6 +40,18 @@ class Detection:
     bin: int
     blast: int
     end: int
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What can be watched now.
+
+    `weights` (bins,) is each bin's moving power, or 0 where its phase means nothing. `chest` is
+    the located chest's bin, if its echo is clear.
+    """
+
+    weights: Floats
+    chest: int | None = None
 
 
 @dataclass
@@ -63,8 +77,8 @@ class Detector:
         self._cleared: dict[int, int] = {}
         """For a bin, the sample before which no forced blow began."""
         self._last_end = 0
-        self._earliest_blast = 0
-        self._last_size_mm = 0.0
+        self._last_blast = -_RECOVERY
+        self._last_size_mm = self._last_inspired_mm = 0.0
         self._strokes: dict[int, tuple[int, float]] = {}
 
     @property
@@ -72,19 +86,13 @@ class Detector:
         """Whether a blow is under way, as far as can be told yet."""
         return self._suspect is not None and (self._suspect.brisk or self._suspect.confirmed)
 
-    def look(
-        self, history: History, now: int, weights: Floats, last: bool = False
-    ) -> Detection | None:
-        """The blow that has ended by sample `now`, if one has.
-
-        `weights` (bins,) is each bin's moving power, or 0 where its phase means nothing. `last`
-        says that the stream ends here.
-        """
+    def look(self, history: History, now: int, view: View, last: bool = False) -> Detection | None:
+        """The blow that has ended by sample `now`, if one has. `last`: the stream ends here."""
         while self._seen < now:
             self._seen = min(now, self._seen + TICK - self._seen % TICK)
-            if found := self._step(history, self._seen, weights, last and self._seen == now):
+            if found := self._step(history, self._seen, view, last and self._seen == now):
                 return found
-        return self._step(history, now, weights, last) if last and self._suspect else None
+        return self._step(history, now, view, last) if last and self._suspect else None
 
     def look_again(self, now: int) -> None:
         """The last seconds were corrected: look for a blast in them afresh."""
@@ -93,8 +101,8 @@ class Detector:
             self._suspect, self._seen = None, min(self._seen, since)
             self._cleared.clear()
 
-    def _step(self, history: History, now: int, weights: Floats, last: bool) -> Detection | None:
-        first = history.start_before(now)
+    def _step(self, history: History, now: int, view: View, last: bool) -> Detection | None:
+        first, weights = history.start_before(now), view.weights
         traces_mm = history.traces_mm(first, now)[:, : len(weights)]
         suspect = self._suspect
         if suspect is None:
@@ -107,28 +115,37 @@ class Detector:
         if end is None and (last or since_blast >= _samples(LONGEST_EXPIRATION_S)):
             end = len(trace_mm) - 1
         if not suspect.confirmed and (end is not None or since_blast >= _JUDGED_AFTER):
-            whole = history.valid(suspect.full, min(now, suspect.blast + _RISE)).all()
+            whole = bool(history.valid(suspect.full, min(now, suspect.blast + _RISE)).all())
             rise_mm = trace_mm[: None if end is None else end + 1]
-            # The gasp after a blow is deep too, but far less comes out after it.
-            soon = suspect.blast < self._last_end + _LEAST_APART
-            recovery = soon and rise_mm.max() < 0.65 * self._last_size_mm
-            suspect.confirmed = not recovery and is_forced(rise_mm, suspect.before, bool(whole))
+            forced = is_forced(rise_mm, suspect.before, whole)
+            forced = forced and _chest_joined(suspect, view.chest, history, now)
+            suspect.confirmed = forced and not self._is_recovery(suspect, rise_mm)
             if not suspect.confirmed:
-                # A real blow may have begun meanwhile, or show better in a stronger bin.
-                for bin_ in {
-                    suspect.bin,
-                    *np.flatnonzero(weights <= weights[suspect.bin]).tolist(),
-                }:
-                    self._cleared[bin_] = suspect.found + _SUSTAINED
-                self._suspect, self._seen = None, suspect.found
+                self._dismiss(suspect, weights)
                 return None
         if end is None:
             return None
         self._suspect = None
         self._last_end = suspect.full + end
         self._last_size_mm = float(trace_mm.max())
-        self._earliest_blast = suspect.blast + _LEAST_APART
+        self._last_blast, self._last_inspired_mm = suspect.blast, suspect.before.inspired_mm
         return Detection(suspect.bin, suspect.blast, suspect.full + end)
+
+    def _is_recovery(self, suspect: _Suspect, rise_mm: Floats) -> bool:
+        """The gasp after a blow is deep too, but far less comes out after it."""
+        soon = suspect.blast < self._last_end + _LEAST_APART
+        if soon and rise_mm.max() < 0.65 * self._last_size_mm:
+            return True
+        # A lean toward the radar ends a blow early, and its gasp then comes long after that end.
+        shallower = suspect.before.inspired_mm < 0.75 * self._last_inspired_mm
+        return shallower and suspect.blast < self._last_blast + _RECOVERY
+
+    def _dismiss(self, suspect: _Suspect, weights: Floats) -> None:
+        """A real blow may have begun meanwhile, or show better in another bin."""
+        beside = abs(np.arange(len(weights)) - suspect.bin) <= _SAME_PART_BINS
+        for bin_ in np.flatnonzero(beside & (weights <= weights[suspect.bin])).tolist():
+            self._cleared[bin_] = suspect.found + _SUSTAINED
+        self._suspect, self._seen = None, suspect.found
 
     def _find_suspect(
         self, traces_mm: Floats, quiet: Flags, first: int, weights: Floats
@@ -149,7 +166,7 @@ class Detector:
             blast = first + start + round(onset.time_zero_s * RATE_HZ)
             before_mm = trace_mm[max(free, full - _INSPIRATION) : blast - first + 1]
             unseen = first + full - self._first_sample < _samples(1.0)
-            earliest = max(self._earliest_blast, self._cleared.get(bin_, 0))
+            earliest = max(self._last_blast + _LEAST_APART, self._cleared.get(bin_, 0))
             if blast < earliest or (np.ptp(before_mm) < LEAST_BLOW_MM and not unseen):
                 continue
             before = preparation(before_mm, tidal_mm)
@@ -167,6 +184,15 @@ class Detector:
         if self._strokes.get(bin_, (None,))[0] != second:
             self._strokes[bin_] = second, _stroke_mm(trace_mm, quiet)
         return self._strokes[bin_][1]
+
+
+def _chest_joined(suspect: _Suspect, chest: int | None, history: History, now: int) -> bool:
+    """A hand that sways by itself can look like a blow."""
+    if chest is None:
+        return True
+    traces_mm = history.traces_mm(suspect.full, min(now, suspect.blast + _RISE))
+    own_mm, chest_mm = (traces_mm - traces_mm[0]).max(axis=0)[[suspect.bin, chest]]
+    return bool(chest_mm >= 0.4 * own_mm)
 
 
 def _stroke_mm(trace_mm: Floats, quiet: Flags) -> float:

@@ -85,7 +85,7 @@ def _signal_quality(
     for gap in np.flatnonzero(during & (spans > 1)).tolist():
         before, after = torso.speeds_around(steps_rad, gap)
         unseen_mm = _UNSEEN_ACCELERATION_MM_S2 * ((spans[gap] - 1) * period_s) ** 2 / 2
-        doubt_rad = abs(after - before) * spans[gap] / 4 + unseen_mm / torso.mm_per_rad
+        doubt_rad = abs(after - before) * spans[gap] / 4 + unseen_mm / profile.mm_per_rad
         too_long |= bool(doubt_rad > np.pi)
     speeds_rad = steps_rad / spans
     usual_rad = np.median(sliding_window_view(np.pad(speeds_rad, 2, "edge"), 5), axis=1)

@@ -75,6 +75,9 @@ def is_forced(rise_mm: Floats, before: Preparation, whole: bool = True) -> bool:
         started_slowly = emptied >= 1.25 and depth >= 4.2
         if stopped_early or started_slowly or not whole:
             return True
+    # A sigh ends about where it began, however sluggish the chest.
+    if 1.55 <= emptied <= 5.0 and depth >= 1.9 and held_s <= 2.2:
+        return True
     sighed = half_s > 0.7 and depth < 4.2
     if sighed or size < 2.5 or not 0.6 <= emptied <= 5.0:
         return False

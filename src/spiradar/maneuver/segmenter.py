@@ -10,7 +10,7 @@ from spiradar.chest.location import Location
 from spiradar.chest.ranging import RangeBlock, RangeGrid, join
 from spiradar.chest.tracker import Tracker
 from spiradar.maneuver.breathing import breathing_rate_per_min
-from spiradar.maneuver.detector import TICK, Detection, Detector
+from spiradar.maneuver.detector import TICK, Detection, Detector, View
 from spiradar.maneuver.expiration import LONGEST_EXPIRATION_S, RATE_HZ
 from spiradar.maneuver.extraction import LEAD_S, extract
 from spiradar.maneuver.history import History
@@ -103,7 +103,7 @@ class _Run:
         self._blocks: deque[RangeBlock] = deque()
         self._this_epoch: list[RangeBlock] = []
         self._location: Location | None = None
-        self._weights: Floats = np.zeros(len(ranges_m) - 2)
+        self._view = View(np.zeros(len(ranges_m) - 2))
         self._rate_per_min: float | None = None
 
     def is_broken_by(self, block: RangeBlock) -> bool:
@@ -116,17 +116,14 @@ class _Run:
         self._epoch, self._location = epoch, location
         self._this_epoch.append(block)
         steps_mm = self._tracker.steps_mm(block)
-        self._weights = np.zeros(steps_mm.shape[1])
+        self._view = View(np.zeros(steps_mm.shape[1]))
         chest_mm: Floats = np.zeros(len(steps_mm))
         if location and location.chest:
             chest = int(abs(self._ranges_m[1:-1] - location.chest.range_m).argmin())
             chest_mm = steps_mm[:, chest]
-            self._weights = self._tracker.moving * self._tracker.lit
-            near = slice(max(0, chest - 1), chest + 2)
-            strongest = near.start + self._tracker.moving[near].argmax()
-            self._weights[strongest] = self._tracker.moving[strongest]
+            self._view = self._view_around(chest)
         history, start = self._history, self._history.end
-        present = bool(self._weights.any())
+        present = bool(self._view.weights.any())
         history.extend(block.frames, np.column_stack([steps_mm, chest_mm]), present)
 
         outputs: list[Output] = []
@@ -144,11 +141,19 @@ class _Run:
     def finish(self) -> list[Output]:
         return list(self._look(self._history.end, last=True))
 
+    def _view_around(self, chest: int) -> View:
+        moving, lit = self._tracker.moving, self._tracker.lit
+        weights = moving * lit
+        near = slice(max(0, chest - 1), chest + 2)
+        strongest = near.start + int(moving[near].argmax())
+        weights[strongest] = moving[strongest]
+        return View(weights, chest if lit[chest] else None)
+
     def _close_epoch(self) -> None:
         ended, self._this_epoch = join(self._this_epoch), []
         self._blocks.append(ended)
         warm = self._epoch >= self.first_epoch + WARM_UP_EPOCHS
-        if warm and self._tracker.learn([ended])[self._weights > 0].any():
+        if warm and self._tracker.learn([ended])[self._view.weights > 0].any():
             recent = join(list(self._blocks)[-3:])
             self._history.rewrite(recent.frames, self._tracker.retrace_mm(recent))
             self._detector.look_again(self._history.end)
@@ -165,7 +170,7 @@ class _Run:
             self._rate_per_min = rate or self._rate_per_min
 
     def _look(self, now: int, last: bool = False) -> list[Maneuver]:
-        found = self._detector.look(self._history, now, self._weights, last)
+        found = self._detector.look(self._history, now, self._view, last)
         if found is None:
             return []
         self._history.mark_restless(found.blast - _AROUND_A_BLOW[0], found.end + _AROUND_A_BLOW[1])

@@ -1,5 +1,6 @@
 """What the radar transmits and samples."""
 
+import math
 from dataclasses import dataclass
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
@@ -68,3 +69,8 @@ class RadarProfile:
         middle_us = self.adc_start_time_us + self.sampling_time_us / 2
         frequency_hz = self.start_frequency_ghz * 1e9 + self.slope_mhz_per_us * 1e6 * middle_us
         return SPEED_OF_LIGHT_M_S / frequency_hz
+
+    @property
+    def mm_per_rad(self) -> float:
+        """How far a reflector moves for each radian that its echo turns."""
+        return self.wavelength_m * 1e3 / (4 * math.pi)
