@@ -10,6 +10,7 @@ from spiradar.chest.location import Cell
 from spiradar.chest.phase import resample
 from spiradar.chest.ranging import RangeBlock
 from spiradar.chest.torso import Torso
+from spiradar.maneuver.blast import blast_s
 from spiradar.maneuver.detector import Detection
 from spiradar.maneuver.expiration import RATE_HZ, back_extrapolate
 from spiradar.maneuver.paper import choose_beam
@@ -50,7 +51,9 @@ def extract(
     chest_mm = sampled(torso.displacement_mm[None])[0]
     near = int(np.clip(detection.blast - samples[0] - RATE_HZ / 2, 0, len(samples) - RATE_HZ / 4))
     onset = back_extrapolate(chest_mm, RATE_HZ, slice(near, near + round(1.5 * RATE_HZ)), 1.5)
-    time_zero_s = start_s + onset.time_zero_s
+    unsampled_mm, shares = torso.parts()
+    parts_mm = sampled(unsampled_mm)
+    time_zero_s = start_s + blast_s(onset.time_zero_s, chest_mm, parts_mm, shares)
     end_s = max(end_s, start_s + (onset.steepest_index + 1) / RATE_HZ)
 
     # Neighboring angles of one bin are nearly one signal, so a long list is thinned evenly.
@@ -61,7 +64,6 @@ def extract(
         if chest_sized:
             break
         cells.append(torso.cell)
-    parts_mm, shares = torso.parts()
     return Maneuver(
         float(start_s),
         float(time_zero_s),
@@ -69,7 +71,7 @@ def extract(
         torso.cell,
         chest_mm,
         beams_mm[chosen].copy(),
-        sampled(parts_mm),
+        parts_mm,
         shares,
         _signal_quality(torso, frames, profile, time_zero_s - 0.2, end_s),
     )

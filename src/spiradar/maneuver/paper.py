@@ -15,6 +15,8 @@ CHEST_SIZED = (0.7, 1.5)
 
 _HALF_WINDOW = int(RATE_HZ) // 2
 _SEARCH_S = (-0.5, 1.5)
+_NEAR_BLAST_S = 0.1
+"""Smoothing spreads a lurch over a second, and would carry time zero along."""
 _STEEPER = 2.0
 """The logarithm starts where the curve still rises this much faster than the rest must."""
 
@@ -51,12 +53,13 @@ def smooth(trace: Floats) -> Floats:
 def truncate(smoothed_mm: Floats, start_s: float, blast_s: float, end_s: float) -> Expiration:
     """From the back-extrapolated time zero to the extreme within 7 s, starting at zero.
 
-    The blow is looked for near `blast_s`, and not past `end_s`.
+    Time zero stays near `blast_s`, and the blow does not pass `end_s`.
     """
     last = len(smoothed_mm) - round(0.1 * RATE_HZ) - 1
     first = int(np.clip((blast_s + _SEARCH_S[0] - start_s) * RATE_HZ, 0, max(last, 0)))
     search = slice(first, first + round((_SEARCH_S[1] - _SEARCH_S[0]) * RATE_HZ))
     zero_s = back_extrapolate(smoothed_mm, RATE_HZ, search).time_zero_s
+    zero_s = min(max(zero_s, blast_s - start_s - _NEAR_BLAST_S), blast_s - start_s + _NEAR_BLAST_S)
     count = max(2, int(min(LONGEST_S, end_s - start_s - zero_s) * RATE_HZ) + 1)
     places = zero_s * RATE_HZ + np.arange(count)
     values = np.interp(places, np.arange(len(smoothed_mm)), smoothed_mm)
