@@ -104,6 +104,10 @@ def change_state(client, *transitions):
     return all(response.success for response in responses)
 
 
+def progress(client, stage):
+    return next((m for m in reversed(client.seen[topics.PROGRESS]) if m.stage == stage), None)
+
+
 def activate(client):
     """From unconfigured."""
     configured = change_state(client, Transition.TRANSITION_CONFIGURE)

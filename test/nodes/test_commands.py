@@ -75,20 +75,22 @@ def test_real_breathing_through_the_graph(real_data, tmp_path):
 
     (capture,) = (real_data / "radar" / "iwr6843-breathing").glob("*.bin")
     adult = {"sex": "M", "age": 25, "height": 175, "weight": 70}
+    offline = []
+    scan(open_recording(capture), lambda trace: offline.extend(trace.displacement_mm))
     with station(tmp_path, recording=capture, speed=0, autostart=False, **adult) as client:
-        client.until(lambda: client.node.count_publishers("chest/displacement"), "the stage")
+        # A stage that is heard has found this client, and will send it the very first sample.
+        client.until(lambda: checks.progress(client, "displacement"), "the stage")
         checks.activate(client)
         client.until(lambda: checks.health(client).get("state") == "ended", "the end")
+        traces = client.seen[topics.DISPLACEMENT]
+        client.until(lambda: sum(len(t.valid) for t in traces) >= len(offline), "the whole trace")
     ranges_m = [each.chest.range_m for each in client.seen[topics.LOCATION] if each.found]
     assert len(ranges_m) >= 15
     assert np.median(ranges_m) == pytest.approx(0.70, abs=0.05)
     assert not client.seen[topics.MANEUVER]
-    traces = client.seen[topics.DISPLACEMENT]
     assert traces[-1].breathing_rate_per_min == pytest.approx(15, abs=2)
     trace_mm = np.concatenate([each.displacement_mm for each in traces])
-    offline = []
-    scan(open_recording(capture), lambda trace: offline.append(trace.displacement_mm))
-    np.testing.assert_allclose(trace_mm, np.concatenate(offline), rtol=0, atol=1e-3)
+    np.testing.assert_allclose(trace_mm, offline, rtol=0, atol=1e-3)
     turns = np.sort(
         [*find_peaks(trace_mm, prominence=1)[0], *find_peaks(-trace_mm, prominence=1)[0]]
     )

@@ -12,6 +12,7 @@ from nodes.stations import Graph, require_ros, station
 require_ros()
 
 from nodes import checks
+from nodes.checks import progress
 
 from spiradar.bags.writer import write_session
 from spiradar.clinical.store import Store
@@ -27,10 +28,6 @@ from spiradar.radar.layout import SampleLayout
 from spiradar.recordings import open_recording
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session, simulate_subject
 from spiradar.subject import Enrollment
-
-
-def progress(client, stage):
-    return next((m for m in reversed(client.seen[topics.PROGRESS]) if m.stage == stage), None)
 
 
 def kill_and_await(client, name):
@@ -82,6 +79,7 @@ def test_a_frozen_reader_never_stalls_a_live_driver_and_a_killed_recorder_leaves
     arguments = {"nodes": names, "wait_for": "localizer,recorder", "record": tmp_path / "bags"}
     with station(tmp_path, blows=0, **arguments) as client:
         client.until(lambda: (m := progress(client, "localizer")) and m.sequence, "frames")
+        client.until(lambda: progress(client, "radar_driver") and checks.health(client), "word")
         localizer = client.graph.nodes()["localizer"]
         localizer.suspend()
         try:
@@ -92,7 +90,7 @@ def test_a_frozen_reader_never_stalls_a_live_driver_and_a_killed_recorder_leaves
         client.until(lambda: int(checks.health(client)["localizer_dropped"]), "counted drops")
         assert "lost frames" in checks.health(client)["message"]
 
-        written = progress(client, "recorder")
+        written = client.until(lambda: progress(client, "recorder"), "the recorder")
         assert written.dropped == 0
         (bag,) = (tmp_path / "bags").iterdir()
         client.graph.nodes()["recorder"].kill()
@@ -127,7 +125,14 @@ def stages(tmp_path_factory):
         assert "Traceback" not in client.graph.log
 
 
-def play(client, stream_id, messages):
+def say_where(client, stream_id, sequence, ended=False):
+    nothing = FrameBlock(0, np.zeros((0, 0, 0), np.int16), SampleLayout())
+    message = ENCODER.frames(nothing, LIGHT_PROFILE, stream_id, sequence)
+    message.end_of_stream = ended
+    client.frames.publish(message)
+
+
+def play(client, stream_id, messages, end=True):
     """Send frames as a driver would, and return the maneuvers found in them."""
 
     def reached(sequence, finished=False):
@@ -137,19 +142,15 @@ def play(client, stream_id, messages):
             for m in states
         )
 
-    def say_where(sequence, ended):
-        nothing = FrameBlock(0, np.zeros((0, 0, 0), np.int16), SampleLayout())
-        message = ENCODER.frames(nothing, LIGHT_PROFILE, stream_id, sequence)
-        message.end_of_stream = ended
-        client.frames.publish(message)
-
-    client.until(lambda: say_where(0, False) or client.pause(0.1) or reached(0), "the stages")
+    client.until(
+        lambda: say_where(client, stream_id, 0) or client.pause(0.1) or reached(0), "the stages"
+    )
     for sequence, message in enumerate(messages, 1):
         message.stream_id, message.sequence = stream_id, sequence
         client.frames.publish(message)
         client.until(lambda: reached(sequence - 2 * REPORT_EVERY), "the stages")  # noqa: B023
-    say_where(sequence, True)
-    client.until(lambda: reached(sequence, True), "the end")
+    say_where(client, stream_id, sequence, end)
+    client.until(lambda: reached(sequence, end), "the end")
     client.pause(0.3)
     return [m.time_zero_s for m in client.seen[topics.MANEUVER] if m.stream_id == stream_id]
 
@@ -170,6 +171,18 @@ def test_a_bag_looped_by_a_player_gives_its_blow_each_time(stages):
     found = play(stages, "looped", messages_of(ONE_BLOW) + messages_of(ONE_BLOW))
     assert len(found) == 2
     assert found == pytest.approx(2 * offline(ONE_BLOW), abs=1e-6)
+
+
+def test_a_stage_that_restarts_while_a_replay_waits_for_it_lets_the_replay_go_on(tmp_path):
+    with station(tmp_path, nodes="localizer,displacement") as client:
+        client.frames = topics.FRAMES.publisher(client.node)
+        play(client, "held", messages_of(ONE_BLOW)[:24], end=False)
+        client.graph.nodes()["displacement"].kill()
+        client.until(lambda: not progress(client, "displacement").stream_id, "a new stage")
+        # By now it has heard how far the localizer is, and still has no frames.
+        client.pause(1.5)
+        client.tend = lambda: say_where(client, "held", 24)
+        assert client.until(lambda: progress(client, "displacement").sequence, "its word") == 24
 
 
 def test_a_profile_changes_in_mid_stream(stages):

@@ -51,6 +51,10 @@ def two_hosts():
         for host, address in zip(hosts, ADDRESSES, strict=True):
             script = f"ip address add {address}/24 dev cable && ip link set cable up"
             subprocess.run([*host, "sh", "-c", script], check=True)
+        # The kernel takes up to a second to report the link, and DDS looks only when it starts.
+        linked = "until ip link show cable | grep -q 'state UP'; do sleep 0.05; done"
+        for host in hosts:
+            subprocess.run([*host, "sh", "-c", linked], check=True, timeout=60)
         yield hosts
 
 

@@ -50,7 +50,8 @@ class DisplacementNode(FrameStage):
         overdue = time.monotonic() - self._fed_at_s > LAST_LOCATION_PATIENCE_S
         if self.ended and (overdue or (upstream and upstream.finished)):
             super().report()
-        elif upstream or not self._localizer.is_in(self.stream_id):
+        # After a restart no location is due until frames come, and a replay holds those back.
+        elif upstream or self.profile is None or not self._localizer.is_in(self.stream_id):
             self.progress.update(self.sequence)
 
     def _on_progress(self, message: Any) -> None:
