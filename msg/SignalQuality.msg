@@ -9,3 +9,5 @@ float64 longest_gap_s
 bool gap_too_long
 # How often the phase jumped so that a wrap may have been missed.
 uint32 phase_slips
+# How many receivers watched. Fewer tell the torso's parts apart less well.
+uint8 receivers 4

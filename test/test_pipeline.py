@@ -11,6 +11,7 @@ from spiradar.model.robust.reading import reading_of
 from spiradar.pipeline import scan
 from spiradar.radar.profile import RadarProfile
 from spiradar.recordings import open_recording
+from spiradar.simulation.cohort import simulate_cohort
 from spiradar.simulation.episodes import DISTRACTIONS
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import Realism
@@ -35,9 +36,8 @@ def test_the_chest_and_the_blow_are_found():
         assert found.duration_s == pytest.approx(session.frame_count / 250)
         paper_errors_s.append(paper_expiration(maneuver).time_zero_s - blow.time_zero_s)
         robust_errors_s.append(reading_of(maneuver).curve.time_zero_s - blow.time_zero_s)
-    # A hard lurch at the blast moves time zero: docs/simulator.md gives how often.
-    assert np.mean(np.abs(paper_errors_s) <= 0.15) >= 0.9
-    assert np.mean(np.abs(robust_errors_s) <= 0.05) >= 0.9
+    assert np.abs(paper_errors_s).max() <= 0.15
+    assert np.abs(robust_errors_s).max() <= 0.05
 
 
 def test_each_real_curve_gives_one_maneuver(real_data):
@@ -87,6 +87,22 @@ def test_quiet_breathing_gives_its_rate_and_no_maneuver(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sigh_a_cough_and_a_fidget_are_not_blows(seed):
     session = light(seed, distractions=DISTRACTIONS)
+    times_s = [maneuver.time_zero_s for maneuver in scan(session).maneuvers]
+    assert times_s == pytest.approx([session.blows[0].time_zero_s], abs=0.15)
+
+
+def test_a_faint_chest_is_still_seen_to_blow():
+    sessions = [light(seed, faults=["weak-echo"]) for seed in range(20)]
+    found = [
+        any(abs(each.time_zero_s - session.blows[0].time_zero_s) < 1 for each in maneuvers)
+        for session in sessions
+        for maneuvers in [scan(session).maneuvers]
+    ]
+    assert np.mean(found) >= 0.9
+
+
+def test_a_swaying_hand_is_not_taken_for_the_blow():
+    session = simulate_cohort(7)[45]
     times_s = [maneuver.time_zero_s for maneuver in scan(session).maneuvers]
     assert times_s == pytest.approx([session.blows[0].time_zero_s], abs=0.15)
 

@@ -106,7 +106,7 @@ def through_cdr(message):
 def test_every_type_survives_its_message(encoder, send):
     noise, cell = np.random.default_rng(0).random, Cell(0.8, -3.0)
     power = noise((3, 180), np.float32)
-    signal_quality = SignalQuality(30.0, 0.1, 0.02, True, 2)
+    signal_quality = SignalQuality(30.0, 0.1, 0.02, True, 2, 1)
     damaged = replace(block(5, 2), chirp_ok=np.array([[True, False], [True, True]]))
     cases = [
         (

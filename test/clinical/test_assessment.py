@@ -24,6 +24,10 @@ def wobble(times_s):
     return 1.2 * np.sin(2 * np.pi * times_s) * np.exp(-((times_s - 3) ** 2))
 
 
+def gasp(times_s):
+    return shift(-7, 1.0, 0.9)(times_s) + shift(4, 2.0, 2.0)(times_s)
+
+
 @pytest.mark.parametrize(
     "blow",
     [
@@ -61,6 +65,7 @@ BAD = {
     "leak": (maneuver(extra_mm=shift(3, -0.5, 0.5)), "slow-start", R, R, "Blast"),
     "cough": (maneuver(shut_s=(0.35, 0.5)), "cough", R, A, "smooth"),
     "early": (maneuver(tau_s=0.8, blow_s=1.8), "early-stop", A, U, "longer"),
+    "gasps": (maneuver(extra_mm=gasp), "early-stop", A, U, "longer"),
     "under a second": (maneuver(blow_s=0.8), "early-stop", R, R, "longer"),
     "leans back": (maneuver(extra_mm=shift(15, 1.5, 0.7)), "movement", R, R, "Sit still"),
     "leans in": (maneuver(extra_mm=shift(-12, 2.5, 0.7)), "movement", R, R, "Sit still"),

@@ -23,16 +23,17 @@ WOBBLY_EXCURSION_MM = 18.0
 MAX_RECOIL_PER_S = 1.8
 MAX_DIP_PER_S = 0.36
 MAX_BEV_SHARE = 0.10
-MIN_ABRUPTNESS = 0.25
-MAX_TO_PEAK_S = 0.27
-"""Narrow airways also lower abruptness, but their peak comes at once."""
+MIN_ABRUPTNESS_PER_S = 0.8
+"""For each second to the peak: narrow airways also lower abruptness, but peak at once."""
 MAX_RISE_TIME_S = 0.25
 MAX_HESITATION_S = 2.0
 MAX_LAST_SECOND_SHARE = {2.5: 0.04, 4.5: 0.18}
 """By the blow's seconds: the longer it lasted, the likelier a late rise is only a wobble."""
+MAX_GASP_SHARE = {2.5: 0.04, 4.5: 0.15}
 
 _SIT_STILL = "Sit still against the chair's back, and blow again."
 _BLAST = "Blast the air out, hard and fast, right from the start."
+_KEEP_ON = "Blow out for longer, until no more air comes."
 
 
 def assess(maneuver: Maneuver) -> Quality:
@@ -103,7 +104,7 @@ def _effort(motion: Motion) -> Iterator[Finding]:
     elif motion.bev_share > MAX_BEV_SHARE:
         reason = f"The start was slow: {motion.bev_share:.0%} of the blow came before time zero."
         yield Finding("slow-start", "rejected", "rejected", reason, _BLAST)
-    elif motion.abruptness < MIN_ABRUPTNESS and motion.to_peak_s > MAX_TO_PEAK_S:
+    elif motion.abruptness < MIN_ABRUPTNESS_PER_S * motion.to_peak_s:
         # Some chests follow a good blast sluggishly, so this is grounds for doubt and no more.
         reason = "The start looked slow: the chest gathered speed gradually."
         yield Finding("slow-start", "usable", "usable", reason, _BLAST)
@@ -113,11 +114,13 @@ def _effort(motion: Motion) -> Iterator[Finding]:
 
     if _stopped_early(motion):
         reason = f"The blow stopped after {motion.duration_s:.1f} s, before the lungs were empty."
-        advice = "Blow out for longer, until no more air comes."
-        finding = Finding("early-stop", "acceptable", "usable", reason, advice)
+        finding = Finding("early-stop", "acceptable", "usable", reason, _KEEP_ON)
         yield (
             finding if motion.duration_s >= 1 else replace(finding, fev1="rejected", fvc="rejected")
         )
+    elif motion.gasp_share > _limit(MAX_GASP_SHARE, motion.duration_s):
+        reason = "A breath in broke the blow, before the lungs were empty."
+        yield Finding("early-stop", "acceptable", "usable", reason, _KEEP_ON)
     if motion.hesitation_s > MAX_HESITATION_S:
         reason = f"The breath was held for {motion.hesitation_s:.1f} s before the blow."
         advice = "Blow as soon as your lungs are full."
@@ -125,6 +128,9 @@ def _effort(motion: Motion) -> Iterator[Finding]:
 
 
 def _stopped_early(motion: Motion) -> bool:
-    durations_s, shares = zip(*MAX_LAST_SECOND_SHARE.items(), strict=True)
-    limit = float(np.interp(motion.duration_s, durations_s, shares))
+    limit = _limit(MAX_LAST_SECOND_SHARE, motion.duration_s)
     return motion.last_second_share > limit and motion.duration_s < LONGEST_EXPIRATION_S - 0.5
+
+
+def _limit(by_duration_s: dict[float, float], duration_s: float) -> float:
+    return float(np.interp(duration_s, list(by_duration_s), list(by_duration_s.values())))

@@ -7,6 +7,7 @@ import numpy as np
 from spiradar.arrays import Floats
 from spiradar.maneuver.expiration import RATE_HZ, STEEPEST_SPAN_S
 from spiradar.maneuver.records import Maneuver
+from spiradar.model.robust.separation import breath_of
 
 _HOLD_S = 1.0
 """Full inspiration is the lowest point this long before time zero. Earlier, sway would set it."""
@@ -14,11 +15,6 @@ _FULL_SHARE = 0.04
 """A chest this near to full inspiration counts as there."""
 _BLAST_S = 0.7
 _START_S = 0.22
-_STILL_GAIN = 0.6
-"""A part that breathes less than this share of the chest, such as a hand, shows the trunk."""
-_ALIKE_GAIN = 0.15
-_TRUNK_WEIGHT = 0.7
-"""Hands and shoulders swing farther than the chest in a lurch."""
 _BROAD_SPAN_S = 0.4
 """Longer than the trunk's lurch at the blast."""
 _SLOW_SPAN_S = 0.6
@@ -26,6 +22,9 @@ _SLOW_SPAN_S = 0.6
 _COUGH_S = 0.14
 """From the middle of a closure of the glottis to the flow on either side."""
 _RECOIL_S = 0.8
+_WOBBLE_S = 0.8
+_GASP_S = 3.5
+"""Later than this, a child who breathes in has nearly emptied the lungs."""
 _TINY = 1e-9
 
 
@@ -52,6 +51,8 @@ class Motion:
     """The most that the chest sped up again once it had slowed."""
     retreat_share: float
     """The most that the chest came back before the end."""
+    gasp_share: float
+    """The same early in the blow, and with the trunk's motion taken out."""
     recoil_per_s: float
     """How fast it came back after the end."""
 
@@ -71,6 +72,9 @@ class _Curve:
 
     def speed(self, span_s: float) -> "_Curve":
         return _Curve(self.times_s, (self.later(span_s / 2) - self.later(-span_s / 2)) / span_s)
+
+    def mean_over(self, span_s: float) -> "_Curve":
+        return _Curve(self.times_s, np.cumsum(self.values) / RATE_HZ).speed(span_s)
 
     def between(self, from_s: float, to_s: float) -> "_Curve":
         """At least one sample."""
@@ -96,7 +100,12 @@ def motion_of(maneuver: Maneuver) -> Motion:
 
     speed = share.speed(STEEPEST_SPAN_S)
     peak_s, peak_speed = speed.between(onset_s, blast_end_s).peak()
-    abruptness, to_peak_s = _start_of(_without_trunk(trace, maneuver), duration_s)
+    # A lurch of the trunk can imitate a blast or hide one, and a wobble can hide a gasp.
+    breath = breath_of(maneuver)
+    breathed = _Curve(trace.times_s, np.interp(trace.times_s, breath.times_s, breath.trace_mm))
+    abruptness, to_peak_s = _start_of(breathed, duration_s)
+    steady = breathed.mean_over(_WOBBLE_S).between(0, min(duration_s, _GASP_S))
+    early_mm = steady.values - breathed.at(-0.05)
     sides = np.minimum(speed.later(-_COUGH_S), speed.later(_COUGH_S))
     dips = _Curve(speed.times_s, sides - speed.values.clip(0))
     slow = share.speed(_SLOW_SPAN_S).between(peak_s + _SLOW_SPAN_S / 2, duration_s).values.clip(0)
@@ -112,9 +121,14 @@ def motion_of(maneuver: Maneuver) -> Motion:
         last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
         dip_per_s=dips.between(onset_s + 0.1, min(onset_s + 1, duration_s)).peak()[1],
         surge_per_s=float((slow - np.minimum.accumulate(slow)).max()),
-        retreat_share=float((np.maximum.accumulate(blown) - blown).max()),
+        retreat_share=_deepest_fall(blown),
+        gasp_share=_deepest_fall(early_mm) / max(float(early_mm.max()), 1.0),
         recoil_per_s=-float(speed.between(duration_s, duration_s + _RECOIL_S).values.min()),
     )
+
+
+def _deepest_fall(values: Floats) -> float:
+    return float((np.maximum.accumulate(values) - values).max())
 
 
 def _at_full_inspiration(before: _Curve) -> tuple[float, float]:
@@ -130,24 +144,6 @@ def _rise_time_s(rising: Floats) -> float:
     # Looking back from the peak ignores any stirring before the blast.
     start = np.flatnonzero(np.concatenate([[True], rising < 0.1]))[-1]
     return int(np.append(rising[start:] >= 0.9, True).argmax()) / RATE_HZ
-
-
-def _without_trunk(chest: _Curve, maneuver: Maneuver) -> _Curve:
-    """A lurch of the trunk can imitate a blast, or hide one."""
-
-    def rise_mm(trace_mm: Floats) -> float:
-        curve = _Curve(chest.times_s, trace_mm)
-        return float(
-            curve.between(0.9, 1.5).values.mean() - curve.between(-0.4, -0.2).values.mean()
-        )
-
-    gains = np.array([rise_mm(part) for part in maneuver.parts_mm])
-    gains /= max(rise_mm(chest.values), _TINY)
-    still = gains < min(gains.min(initial=1) + _ALIKE_GAIN, _STILL_GAIN)
-    if not still.any():
-        return chest
-    trunk_mm = np.average(maneuver.parts_mm[still], axis=0, weights=maneuver.part_shares[still])
-    return _Curve(chest.times_s, chest.values - _TRUNK_WEIGHT * trunk_mm)
 
 
 def _start_of(trace: _Curve, duration_s: float) -> tuple[float, float]:

@@ -41,6 +41,7 @@ class SignalQuality:
     """Whether the chest could have moved a whole wrap, unseen, within a gap."""
     phase_slips: int
     """How often the phase jumped so that a wrap may have been missed."""
+    receivers: int = 4
 
 
 @dataclass(frozen=True, eq=False)

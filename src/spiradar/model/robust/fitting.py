@@ -14,7 +14,7 @@ from spiradar.model.robust import motion
 from spiradar.model.robust.separation import Breath
 from spiradar.model.robust.shapes import library
 
-_BEND = 0.2
+_BEND = 0.15
 """The prior SD of the bend, as a share of the rise."""
 _FREEDOM = 10.0
 """How firmly the strength of the noise is held to its prior, in samples."""
@@ -24,13 +24,10 @@ _COMPONENTS = 24
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`weights` (shapes,) sum to 1. `chest_mm` (samples,) is the fitted trace, bend and all.
-
-    It starts at `motion.BLOW`.
-    """
+    """`weights` (shapes,) sum to 1. `size_mm` is the fitted trace's rise by the blow's end."""
 
     weights: Floats
-    chest_mm: Floats
+    size_mm: float
 
 
 @cache
@@ -90,4 +87,5 @@ def fit_breath(breath: Breath) -> Fit:
     log_weights -= (len(trace_mm) + _FREEDOM) / 2 * np.log(_FREEDOM + misfit)
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
-    return Fit(weights, ((weights * sizes_mm) @ rises + (weights * bent_mm) @ bends) @ curves)
+    fitted_mm = (weights * sizes_mm) @ rises + (weights * bent_mm) @ bends
+    return Fit(weights, float(fitted_mm @ curves[:, -1]))

@@ -20,7 +20,7 @@ BLOW = len(_INSPIRATION_S)
 """The first sample that the shapes describe."""
 
 _SLOW_SWAY_MM, _QUICK_SWAY_MM = 0.7, 0.2
-_LURCH_MM, _LEAN_MM, _WOBBLE_MM = 2.0, 1.5, 0.9
+_LURCH_MM, _LEAN_MM, _WOBBLE_MM = 2.0, 1.9, 0.9
 
 
 @cache

@@ -5,13 +5,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from spiradar.arrays import Floats
 from spiradar.maneuver.expiration import RATE_HZ, Expiration, back_extrapolate
 from spiradar.maneuver.indices import Indices, indices_of
 from spiradar.maneuver.records import Maneuver
-from spiradar.model.robust import motion
 from spiradar.model.robust.fitting import fit_breath
-from spiradar.model.robust.separation import separate
+from spiradar.model.robust.separation import SHORTEST_S, breath_of
 from spiradar.model.robust.shapes import library
 
 CHEST_LAG_S = 0.03
@@ -19,7 +17,6 @@ CHEST_LAG_S = 0.03
 
 _USUAL_INSPIRED = 0.7
 _DRAWS = 24
-_SHORTEST_S = 0.4
 _EARLIEST_S = -0.6
 _LEAST_SIZE_MM = 0.1
 
@@ -28,8 +25,6 @@ _LEAST_SIZE_MM = 0.1
 class Reading:
     """`curve` is the lungs' posterior mean, scaled to the chest's rise; it never falls.
 
-    `indices` are its own, but for FEV1/FVC, which is halfway to that of the chest's bent curve:
-    the bend is one person's own, and leaving it in makes two of their blows more alike.
     `inspired` is the breath in before the blow, as a share of the blow. People start it from a
     similar lung volume, so it hints at the bend; it is `_USUAL_INSPIRED` where none was seen.
     """
@@ -51,19 +46,10 @@ def reading_of(maneuver: Maneuver) -> Reading:
 
 
 def _read(maneuver: Maneuver) -> Reading:
-    duration_s = max(maneuver.end_s - maneuver.time_zero_s, _SHORTEST_S)
-    sampled_s = motion.TIMES_S[
-        : np.searchsorted(motion.TIMES_S, max(duration_s - 0.1, _SHORTEST_S))
-    ]
-    own_s = maneuver.times_s
-
-    def sampled(trace_mm: Floats) -> Floats:
-        return np.interp(sampled_s, own_s, trace_mm - trace_mm[0])
-
-    parts_mm = np.array([sampled(part) for part in maneuver.parts_mm]).reshape(-1, len(sampled_s))
-    breath = separate(sampled(maneuver.displacement_mm), parts_mm, maneuver.part_shares)
+    duration_s = max(maneuver.end_s - maneuver.time_zero_s, SHORTEST_S)
+    breath = breath_of(maneuver)
     fit = fit_breath(breath)
-    size_mm = max(float(fit.chest_mm[-1]), _LEAST_SIZE_MM)
+    size_mm = max(fit.size_mm, _LEAST_SIZE_MM)
 
     shapes = library()
     rows = np.searchsorted(np.cumsum(fit.weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
@@ -78,13 +64,10 @@ def _read(maneuver: Maneuver) -> Reading:
     zero_s = back_extrapolate(values_mm, RATE_HZ).time_zero_s
     curve = Expiration(values_mm, RATE_HZ, start_s, start_s + zero_s)
 
-    lungs = indices_of(curve)
-    bent_mm = np.interp(times_s[start] + zero_s + 1, sampled_s[motion.BLOW :], fit.chest_mm)
-    fev1_mm = (lungs.fev1_l + float(np.clip(bent_mm, 0.2 * size_mm, size_mm))) / 2
-    full_mm = np.interp(times_s[start] + zero_s - 0.15, sampled_s, breath.trace_mm)
-    inspired = float(breath.trace_mm[sampled_s < 0].max() - full_mm) / size_mm
+    full_mm = np.interp(times_s[start] + zero_s - 0.15, breath.times_s, breath.trace_mm)
+    inspired = float(breath.trace_mm[breath.times_s < 0].max() - full_mm) / size_mm
     return Reading(
         curve,
-        Indices(size_mm, fev1_mm, 100 * fev1_mm / size_mm, lungs.pef_l_s),
+        indices_of(curve),
         min(max(inspired, 0.45), 1.0) if inspired > 0.3 else _USUAL_INSPIRED,
     )

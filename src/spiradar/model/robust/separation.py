@@ -6,11 +6,16 @@ taken out of the chest.
 """
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from spiradar.arrays import Floats
+from spiradar.maneuver.records import Maneuver
 from spiradar.model.robust import motion
+
+SHORTEST_S = 0.4
+"""A shorter blow is followed for this long all the same."""
 
 _HAND_SWAY = 2.0
 """A hand's own sway, against the trunk's."""
@@ -26,8 +31,34 @@ class Breath:
     trace_mm: Floats
     doubt_mm2: Floats
 
+    @property
+    def times_s(self) -> Floats:
+        """Counted from the maneuver's time zero."""
+        return motion.TIMES_S[: len(self.trace_mm)]
 
-def separate(chest_mm: Floats, parts_mm: Floats, shares: Floats) -> Breath:
+
+# The estimate and the quality rules both ask.
+_breaths: WeakKeyDictionary[Maneuver, Breath] = WeakKeyDictionary()
+
+
+def breath_of(maneuver: Maneuver) -> Breath:
+    """From the breath in to just before the end of the blow."""
+    if maneuver not in _breaths:
+        last_s = max(maneuver.end_s - maneuver.time_zero_s - 0.1, SHORTEST_S)
+        sampled_s, own_s = motion.TIMES_S[last_s > motion.TIMES_S], maneuver.times_s
+        traces_mm = np.array(
+            [
+                np.interp(sampled_s, own_s, trace_mm - trace_mm[0])
+                for trace_mm in (maneuver.displacement_mm, *maneuver.parts_mm)
+            ]
+        )
+        _breaths[maneuver] = separate(
+            traces_mm[0], traces_mm[1:], maneuver.part_shares, maneuver.signal.receivers
+        )
+    return _breaths[maneuver]
+
+
+def separate(chest_mm: Floats, parts_mm: Floats, shares: Floats, receivers: int) -> Breath:
     """The traces are at the first of `motion.TIMES_S`; `parts_mm` is (parts, samples).
 
     With no part that differs from the chest, the trace is unchanged and the doubt is the prior.
@@ -42,7 +73,7 @@ def separate(chest_mm: Floats, parts_mm: Floats, shares: Floats) -> Breath:
         levers = _levers(chest_mm, parts_mm) - gains
         in_front = np.arange(len(gains)) < np.argmax(shares * np.clip(gains, 0, 1) ** 4)
         hands = in_front & (gains < 0.6)
-        own_mm = _own_error_mm(gains, shares)
+        own_mm = _own_error_mm(gains, shares, receivers)
         views = [
             _view(beyond_mm[group], levers[group], own_mm[group], gains[group], breath_mm, is_hand)
             for group, is_hand in ((hands, True), (~hands, False))
@@ -61,9 +92,13 @@ def separate(chest_mm: Floats, parts_mm: Floats, shares: Floats) -> Breath:
     return breath
 
 
-def _own_error_mm(gains: Floats, shares: Floats) -> Floats:
-    """A weak echo is noisy, and a part that breathes much has its own way of doing so."""
-    return 0.075 + 0.005 / np.sqrt(shares + 1e-6) + 0.3 * np.maximum(gains - 0.3, 0)
+def _own_error_mm(gains: Floats, shares: Floats, receivers: int) -> Floats:
+    """A weak echo is noisy, and a part that breathes much has its own way of doing so.
+
+    The echoes within a part beat, which averages out only slowly over receivers so close together.
+    """
+    with_four_mm = 0.075 + 0.005 / np.sqrt(shares + 1e-6) + 0.3 * np.maximum(gains - 0.3, 0)
+    return with_four_mm * (4 / max(receivers, 1)) ** 0.25
 
 
 def _levers(chest_mm: Floats, parts_mm: Floats) -> Floats:
