@@ -79,6 +79,7 @@ def test_real_breathing_through_the_graph(real_data, tmp_path):
     scan(open_recording(capture), lambda trace: offline.extend(trace.displacement_mm))
     with station(tmp_path, recording=capture, speed=0, autostart=False, **adult) as client:
         # A stage that is heard has found this client, and will send it the very first sample.
+        client.until(lambda: checks.progress(client, "localizer"), "the localizer")
         client.until(lambda: checks.progress(client, "displacement"), "the stage")
         checks.activate(client)
         client.until(lambda: checks.health(client).get("state") == "ended", "the end")
