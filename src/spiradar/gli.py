@@ -1,9 +1,14 @@
 """The Global Lung Function Initiative's reference equations, through pyspiro."""
 
 import math
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, Literal
+from itertools import product
+from typing import Any, Literal, get_args
 
 from spiradar.subject import ETHNICITIES, Subject
 
@@ -37,11 +42,57 @@ def _tables(equations: Equations) -> Any:
     return pyspiro.GLI_2012() if equations == "gli-2012" else pyspiro.BOWERMAN_2022()
 
 
+_Answers = dict[tuple[Quantity, Equations], Distribution | None]
+_coming: dict[Subject, Callable[[], _Answers]] = {}
+
+
+@contextmanager
+def looking_ahead(subject: Subject | None, equations: Equations) -> Iterator[None]:
+    """Look a subject up in another process, so that pandas loads while this one starts.
+
+    It does nothing where that would save no time, or where a fork is not safe.
+    """
+    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    if subject is None or "pandas" in sys.modules or not can_fork:
+        yield
+        return
+    from multiprocessing import get_context
+
+    def look_up() -> None:
+        asked = product(get_args(Quantity), dict.fromkeys([equations, DEFAULT_EQUATIONS]))
+        # After any failure the caller looks for itself, and reports it then.
+        with suppress(BaseException):
+            sender.send({each: distribution(subject, *each) for each in asked})
+
+    @cache
+    def answers() -> _Answers:
+        try:
+            return receiver.recv()
+        except EOFError:
+            return {}
+
+    context = get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=look_up, daemon=True)
+    process.start()
+    sender.close()
+    _coming[subject] = answers
+    try:
+        yield
+    finally:
+        del _coming[subject]
+        process.kill()
+        process.join()
+        receiver.close()
+
+
 @lru_cache(maxsize=8192)
 def distribution(
     subject: Subject, quantity: Quantity, equations: Equations = DEFAULT_EQUATIONS
 ) -> Distribution | None:
     """The reference distribution, or None where the equations have none."""
+    if subject in _coming and (quantity, equations) in (answers := _coming[subject]()):
+        return answers[quantity, equations]
     tables = _tables(equations)
     if quantity not in tables.Parameters.__members__:
         return None

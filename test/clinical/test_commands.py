@@ -132,6 +132,21 @@ def test_the_terminal_says_where_the_liters_came_from(run, capture):
         assert phrase in text
 
 
+@pytest.mark.parametrize("equations", ["gli-global-2022", "gli-2012"])
+def test_looking_ahead_spares_pandas_and_changes_no_value(run, capture, equations):
+    arguments = ["analyze", capture, *SUBJECT, "--json", "--equations", equations]
+    script = """
+import atexit, sys
+from spiradar.cli.main import main
+atexit.register(lambda: print("pandas" in sys.modules, file=sys.stderr))
+main()"""
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments], capture_output=True, text=True
+    )
+    assert done.stderr == "False\n"
+    assert json.loads(done.stdout) == run(*arguments).json
+
+
 def test_an_empty_room_is_no_error(run, tmp_path):
     room = simulate_session(1, blows=0, empty_room=True, profile=LIGHT_PROFILE)
     path, _ = write_capture(room, tmp_path / "room.bin", simulated=True)

@@ -9,6 +9,7 @@ from spiradar.cli import recording_options as options
 from spiradar.cli.output import JsonOption, print_json, print_text
 from spiradar.errors import InputError
 from spiradar.files import write_atomically
+from spiradar.gli import looking_ahead
 from spiradar.subject import Phase
 
 if TYPE_CHECKING:
@@ -51,28 +52,30 @@ def analyze(
     if displacement:
         _check_replaceable(displacement)
 
-    from spiradar import analysis
-    from spiradar.cli.analyze_output import analysis_document, analysis_text
-    from spiradar.model.file import load_model
+    named_equations = options.parse_equations(equations)
+    with looking_ahead(subject, named_equations):
+        from spiradar import analysis
+        from spiradar.cli.analyze_output import analysis_document, analysis_text
+        from spiradar.model.file import load_model
 
-    result = analysis.analyze(
-        recording,
-        subject,
-        phase=_parse_phase(phase),
-        stream=stream,
-        radar_config=radar_config,
-        layout=layout,
-        model=load_model(model),
-        calibration=options.read_calibration(calibration),
-        equations=options.parse_equations(equations),
-        displacement=displacement is not None,
-    )
-    if displacement:
-        _write_displacement(displacement, result)
-    if json:
-        print_json(analysis_document(result))
-    else:
-        print_text(analysis_text(result))
+        result = analysis.analyze(
+            recording,
+            subject,
+            phase=_parse_phase(phase),
+            stream=stream,
+            radar_config=radar_config,
+            layout=layout,
+            model=load_model(model),
+            calibration=options.read_calibration(calibration),
+            equations=named_equations,
+            displacement=displacement is not None,
+        )
+        if displacement:
+            _write_displacement(displacement, result)
+        if json:
+            print_json(analysis_document(result))
+        else:
+            print_text(analysis_text(result))
 
 
 def _parse_phase(text: str | None) -> Phase | None:

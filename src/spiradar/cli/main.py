@@ -1,5 +1,7 @@
 """The entry point. Command modules import their heavy parts late, so that `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -48,6 +50,9 @@ def main() -> None:
     """Run a command, turning a known failure into one line and an exit status."""
     # Work is spread over threads and processes here; BLAS's own threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage, and the end of the process frees them all.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     try:
         build_app()(prog_name="spiradar")
