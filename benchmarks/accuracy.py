@@ -22,7 +22,7 @@ from spiradar.study.folds import cross_validate
 from spiradar.study.references import read_reference
 from spiradar.study.simulated import trial_of
 
-SEEDS = range(9101, 9106)
+SEEDS = range(9201, 9206)
 MOVED = {
     "calmer, straighter chests": Realism(
         curvature=0.15, lag_s=0.015, lurch_mm=1.2, lean_mm=0.6, sway_mm=0.4
@@ -80,7 +80,7 @@ def truth(trial):
 
 def score(cohorts, learner):
     """Each cohort's RMSE, averaged; and over all trials, the other figures."""
-    rmse, right, covered, zeros_s, curves = [], [], [], [], []
+    rmse, changes, covered, zeros_s, curves = [], [], [], [], []
     for trials in cohorts:
         cases = [(t, o) for t, o in zip(trials, cross_validate(trials, learner), strict=True) if o]
         errors = [astuple(outcome.blows[0].indices) - truth(trial) for trial, outcome in cases]
@@ -90,7 +90,7 @@ def score(cohorts, learner):
             blow, reference = outcome.blows[0], trial.references[0]
             fev1_l = np.array([truth(trial)[1], blow.indices.fev1_l])
             if trial.phase == "post" and trial.subject_id in before:
-                right.append(np.equal(*(fev1_l / before[trial.subject_id] >= 1.12)))
+                changes.append(fev1_l / before[trial.subject_id] - 1)
             before[trial.subject_id] = fev1_l
             zeros_s.append(abs(blow.time_zero_s - reference.time_zero_s))
             if blow.interval:
@@ -100,24 +100,29 @@ def score(cohorts, learner):
                 zeroed, own = paper_reference(reference), paper_reference(blow.curve)
                 clipped = own[: len(zeroed)] - zeroed[: len(own)]
                 curves.append((outcome.curve_rmse_l, np.sqrt(np.mean(clipped**2))))
-    return np.mean(rmse, axis=0), right, covered, np.array(zeros_s), curves
+    return np.mean(rmse, axis=0), np.array(changes), covered, np.array(zeros_s), curves
 
 
 def row(name, cohorts, learner, baseline=None):
-    rmse, right, *rest = score(cohorts, learner)
+    rmse, changes, *rest = score(cohorts, learner)
+    right = [(true >= 0.12) == (found >= 0.12) for true, found in changes]
     ratios = rmse / (rmse if baseline is None else baseline)
     cells = [f"{value:.3g} ({ratio:.2f})" for value, ratio in zip(rmse, ratios, strict=True)]
     print(f"| {name} | {' | '.join(cells)} | {f'{np.mean(right):.0%}' if right else ''} |")
-    return rmse, *rest
+    return rmse, changes, *rest
 
 
 def compare(title, cohorts):
     used = sum(bool(trial.pairs) for trials in cohorts for trial in trials)
     print(f"\n{title}: {used} of {sum(map(len, cohorts))} trials have an estimate")
     print("| Method | FVC, L | FEV1, L | FEV1/FVC, points | PEF, L/s | Response right |")
-    baseline, _, paper_s, _ = row("paper", cohorts, METHODS["paper"].learner)
+    baseline, _, _, paper_s, _ = row("paper", cohorts, METHODS["paper"].learner)
     row("no-radar", cohorts, METHODS["no-radar"].learner, baseline)
-    _, covered, robust_s, _ = row("robust", cohorts, METHODS["robust"].learner, baseline)
+    _, changes, covered, robust_s, _ = row("robust", cohorts, METHODS["robust"].learner, baseline)
+    if len(changes):
+        blur = np.sqrt(np.mean(np.diff(changes) ** 2))
+        near = np.mean(abs(changes[:, 0] - 0.12) < blur)
+        print(f"change in FEV1: RMSE {blur:.1%}; {near:.0%} of true changes are that near 12%")
     print("90% intervals cover", np.mean(covered, axis=0).round(3))
     for name, errors_s, limit_s in (("paper", paper_s, 0.15), ("robust", robust_s, 0.05)):
         print(

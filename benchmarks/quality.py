@@ -21,8 +21,8 @@ from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import FAULTS
 from spiradar.subject import Subject, parse_sex
 
-FIRST_SEED = 60_000
-CHILDREN = 50
+FIRST_SEED = 70_000
+CHILDREN = 200
 GOOD_BLOWS = 3
 SAME_BLOW_S = 2.0
 CURVE_RATE_HZ = 100.0
