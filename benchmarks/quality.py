@@ -13,6 +13,7 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+from joblib import Parallel, delayed
 
 from spiradar.clinical.assessment import assess
 from spiradar.maneuver.expiration import back_extrapolate, cut_expiration
@@ -21,7 +22,7 @@ from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import FAULTS
 from spiradar.subject import Subject, parse_sex
 
-FIRST_SEED = 70_000
+FIRST_SEED = 80_000
 CHILDREN = 200
 GOOD_BLOWS = 3
 SAME_BLOW_S = 2.0
@@ -43,8 +44,8 @@ def simulated_blows(seed):
     session = simulate_session(
         seed, asthma=seed % 2 == 1, blows=len(faults), faults=faults, profile=LIGHT_PROFILE
     )
-    for fault, found in zip(faults, found_blows(session), strict=True):
-        yield fault or "good", *found
+    pairs = zip(faults, found_blows(session), strict=True)
+    return [(fault or "good", *found) for fault, found in pairs]
 
 
 def real_blows(folder, first_seed):
@@ -96,7 +97,8 @@ def main(children=CHILDREN, first_seed=FIRST_SEED):
     print(f"Blow quality, simulated: seeds {seeds[0]}-{seeds[-1]}")
     titles = ("blows", "not found", "acceptable", "usable", "rejected", "named")
     print(" " * 12 + "".join(f"{title:>12}" for title in titles))
-    counts = tally(blow for seed in seeds for blow in simulated_blows(seed))
+    blown = Parallel(-1)(delayed(simulated_blows)(seed) for seed in seeds)
+    counts = tally(blow for child in blown for blow in child)
     for kind in (*FAULTS, "good"):
         show(kind, counts[kind])
     if folder := os.environ.get("SPIRADAR_REAL_DATA"):

@@ -23,8 +23,8 @@ WOBBLY_EXCURSION_MM = 18.0
 MAX_RECOIL_PER_S = 1.8
 MAX_DIP_PER_S = 0.36
 MAX_BEV_SHARE = 0.10
-MIN_ABRUPTNESS_PER_S = 0.8
-"""For each second to the peak: narrow airways also lower abruptness, but peak at once."""
+MIN_ABRUPTNESS = 0.29
+"""Beyond the BEV's share: narrow airways also lower abruptness, but let nothing out early."""
 MAX_RISE_TIME_S = 0.25
 MAX_HESITATION_S = 2.0
 MAX_LAST_SECOND_SHARE = {2.5: 0.04, 4.5: 0.18}
@@ -104,7 +104,7 @@ def _effort(motion: Motion) -> Iterator[Finding]:
     elif motion.bev_share > MAX_BEV_SHARE:
         reason = f"The start was slow: {motion.bev_share:.0%} of the blow came before time zero."
         yield Finding("slow-start", "rejected", "rejected", reason, _BLAST)
-    elif motion.abruptness < MIN_ABRUPTNESS_PER_S * motion.to_peak_s:
+    elif motion.abruptness - motion.bev_share < MIN_ABRUPTNESS:
         # Some chests follow a good blast sluggishly, so this is grounds for doubt and no more.
         reason = "The start looked slow: the chest gathered speed gradually."
         yield Finding("slow-start", "usable", "usable", reason, _BLAST)

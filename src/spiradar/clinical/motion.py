@@ -14,7 +14,7 @@ _HOLD_S = 1.0
 _FULL_SHARE = 0.04
 """A chest this near to full inspiration counts as there."""
 _BLAST_S = 0.7
-_START_S = 0.22
+_START_S = 0.3
 _BROAD_SPAN_S = 0.4
 """Longer than the trunk's lurch at the blast."""
 _SLOW_SPAN_S = 0.6
@@ -38,10 +38,8 @@ class Motion:
     hesitation_s: float
     rise_time_s: float
     abruptness: float
-    """How much farther the chest came in the blast's first 0.22 s than in those before,
+    """How much farther the chest came in the blast's first 0.3 s than in those before,
     as a share of about a second's motion."""
-    to_peak_s: float
-    """To the middle of the fastest 0.4 s, from where their line meets full inspiration."""
     duration_s: float
     last_second_share: float
     """How far the last second took the chest beyond where it had been."""
@@ -103,7 +101,6 @@ def motion_of(maneuver: Maneuver) -> Motion:
     # A lurch of the trunk can imitate a blast or hide one, and a wobble can hide a gasp.
     breath = breath_of(maneuver)
     breathed = _Curve(trace.times_s, np.interp(trace.times_s, breath.times_s, breath.trace_mm))
-    abruptness, to_peak_s = _start_of(breathed, duration_s)
     steady = breathed.mean_over(_WOBBLE_S).between(0, min(duration_s, _GASP_S))
     early_mm = steady.values - breathed.at(-0.05)
     sides = np.minimum(speed.later(-_COUGH_S), speed.later(_COUGH_S))
@@ -115,8 +112,7 @@ def motion_of(maneuver: Maneuver) -> Motion:
         bev_share=max(0.0, share.at(0)),
         hesitation_s=max(0.0, -full_from_s),
         rise_time_s=_rise_time_s(speed.between(-np.inf, peak_s).values / peak_speed),
-        abruptness=abruptness,
-        to_peak_s=to_peak_s,
+        abruptness=_abruptness(breathed, duration_s),
         duration_s=duration_s,
         last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
         dip_per_s=dips.between(onset_s + 0.1, min(onset_s + 1, duration_s)).peak()[1],
@@ -146,11 +142,9 @@ def _rise_time_s(rising: Floats) -> float:
     return int(np.append(rising[start:] >= 0.9, True).argmax()) / RATE_HZ
 
 
-def _start_of(trace: _Curve, duration_s: float) -> tuple[float, float]:
-    """The abruptness, and the time to the peak."""
+def _abruptness(trace: _Curve, duration_s: float) -> float:
     blown = _Curve(trace.times_s, trace.values - trace.between(-_HOLD_S, 0).values.min())
-    middle_s, speed = blown.speed(_BROAD_SPAN_S).between(-0.3, min(1.1, duration_s)).peak()
-    level = (blown.at(middle_s - _BROAD_SPAN_S / 2) + blown.at(middle_s + _BROAD_SPAN_S / 2)) / 2
+    middle_s, _ = blown.speed(_BROAD_SPAN_S).between(-0.3, min(1.1, duration_s)).peak()
     ahead, behind = blown.later(_START_S) - blown.values, blown.values - blown.later(-_START_S)
     _, kink = _Curve(blown.times_s, ahead - behind.clip(0)).between(middle_s - 0.7, middle_s).peak()
-    return kink / max(blown.at(min(middle_s + 0.8, duration_s)), kink), level / speed
+    return kink / max(blown.at(min(middle_s + 0.8, duration_s)), kink)
