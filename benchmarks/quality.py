@@ -1,7 +1,7 @@
 """How many bad blows the quality rules catch, and how many good ones they turn down.
 
 Each simulated child blows once with every fault and three times well, in a drawn order. The
-thresholds were set on seeds below 1000. With SPIRADAR_REAL_DATA, the real adult curves also drive
+thresholds were set on seeds below 90000. With SPIRADAR_REAL_DATA, the real adult curves also drive
 the simulator.
 """
 
@@ -22,8 +22,8 @@ from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import FAULTS
 from spiradar.subject import Subject, parse_sex
 
-FIRST_SEED = 80_000
-CHILDREN = 200
+FIRST_SEED = 100_000
+CHILDREN = 400
 GOOD_BLOWS = 3
 SAME_BLOW_S = 2.0
 CURVE_RATE_HZ = 100.0

@@ -87,7 +87,7 @@ def test_each_fault_has_its_cost_and_its_advice(blow, code, fev1, fvc, advice):
 
 @pytest.mark.parametrize(
     ("rise_s", "lurch_mm", "alone", "with_hand"),
-    [(0.6, 3.0, A, U), (0.06, -3.0, U, A)],
+    [(0.6, 4.0, A, U), (0.06, -3.0, U, A)],
     ids=["imitates a blast", "hides a blast"],
 )
 def test_a_hand_in_view_gives_a_lurch_away(rise_s, lurch_mm, alone, with_hand):

@@ -16,15 +16,16 @@ from spiradar.maneuver.records import Maneuver, SignalQuality
 
 MIN_ECHO_SNR_DB = 15.0
 MIN_EXCURSION_MM = 4.0
-MAX_SURGE_PER_S = 0.45
+MAX_SURGE_PER_S = 0.5
 MAX_RETREAT_SHARE = 0.45
 WOBBLY_EXCURSION_MM = 18.0
 """A smaller excursion is judged as one of this size, since a wobble does not shrink with it."""
 MAX_RECOIL_PER_S = 1.8
 MAX_DIP_PER_S = 0.36
 MAX_BEV_SHARE = 0.10
-MIN_ABRUPTNESS = 0.29
-"""Beyond the BEV's share: narrow airways also lower abruptness, but let nothing out early."""
+MIN_ABRUPTNESS = 0.438
+"""After `BEV_WEIGHT` times the BEV's share is taken off."""
+BEV_WEIGHT = 0.8
 MAX_RISE_TIME_S = 0.25
 MAX_HESITATION_S = 2.0
 MAX_LAST_SECOND_SHARE = {2.5: 0.04, 4.5: 0.18}
@@ -104,7 +105,7 @@ def _effort(motion: Motion) -> Iterator[Finding]:
     elif motion.bev_share > MAX_BEV_SHARE:
         reason = f"The start was slow: {motion.bev_share:.0%} of the blow came before time zero."
         yield Finding("slow-start", "rejected", "rejected", reason, _BLAST)
-    elif motion.abruptness - motion.bev_share < MIN_ABRUPTNESS:
+    elif motion.abruptness - BEV_WEIGHT * motion.bev_share < MIN_ABRUPTNESS:
         # Some chests follow a good blast sluggishly, so this is grounds for doubt and no more.
         reason = "The start looked slow: the chest gathered speed gradually."
         yield Finding("slow-start", "usable", "usable", reason, _BLAST)

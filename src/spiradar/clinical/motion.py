@@ -7,6 +7,7 @@ import numpy as np
 from spiradar.arrays import Floats
 from spiradar.maneuver.expiration import RATE_HZ, STEEPEST_SPAN_S
 from spiradar.maneuver.records import Maneuver
+from spiradar.model.robust.reading import USUAL_INSPIRED, Reading, reading_of
 from spiradar.model.robust.separation import breath_of
 
 _HOLD_S = 1.0
@@ -14,7 +15,11 @@ _HOLD_S = 1.0
 _FULL_SHARE = 0.04
 """A chest this near to full inspiration counts as there."""
 _BLAST_S = 0.7
-_START_S = 0.3
+_START_S = 0.4
+_PER_LOG_INSPIRED = 0.21
+"""A chest whose breath in looks deep moves most near full lungs, and so starts more abruptly."""
+_PER_RATIO_POINT, _USUAL_RATIO_PERCENT = 0.0014, 80.0
+"""So do wide airways."""
 _BROAD_SPAN_S = 0.4
 """Longer than the trunk's lurch at the blast."""
 _SLOW_SPAN_S = 0.6
@@ -38,8 +43,8 @@ class Motion:
     hesitation_s: float
     rise_time_s: float
     abruptness: float
-    """How much farther the chest came in the blast's first 0.3 s than in those before,
-    as a share of about a second's motion."""
+    """How much farther the chest came in the blast's first 0.4 s than in those before,
+    as a share of about a second's motion, had the child the usual chest and airways."""
     duration_s: float
     last_second_share: float
     """How far the last second took the chest beyond where it had been."""
@@ -112,7 +117,7 @@ def motion_of(maneuver: Maneuver) -> Motion:
         bev_share=max(0.0, share.at(0)),
         hesitation_s=max(0.0, -full_from_s),
         rise_time_s=_rise_time_s(speed.between(-np.inf, peak_s).values / peak_speed),
-        abruptness=_abruptness(breathed, duration_s),
+        abruptness=_abruptness(breathed, duration_s) - _abruptness_by_build(reading_of(maneuver)),
         duration_s=duration_s,
         last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
         dip_per_s=dips.between(onset_s + 0.1, min(onset_s + 1, duration_s)).peak()[1],
@@ -140,6 +145,11 @@ def _rise_time_s(rising: Floats) -> float:
     # Looking back from the peak ignores any stirring before the blast.
     start = np.flatnonzero(np.concatenate([[True], rising < 0.1]))[-1]
     return int(np.append(rising[start:] >= 0.9, True).argmax()) / RATE_HZ
+
+
+def _abruptness_by_build(reading: Reading) -> float:
+    by_chest = _PER_LOG_INSPIRED * float(np.log(reading.inspired / USUAL_INSPIRED))
+    return by_chest + _PER_RATIO_POINT * (reading.indices.fev1_fvc_percent - _USUAL_RATIO_PERCENT)
 
 
 def _abruptness(trace: _Curve, duration_s: float) -> float:

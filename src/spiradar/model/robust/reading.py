@@ -15,7 +15,7 @@ from spiradar.model.robust.shapes import library
 CHEST_LAG_S = 0.03
 """The chest wall trails the airflow. A spirometer has its own clock, so this cannot be learned."""
 
-_USUAL_INSPIRED = 0.7
+USUAL_INSPIRED = 0.7
 _DRAWS = 24
 _EARLIEST_S = -0.6
 _LEAST_SIZE_MM = 0.1
@@ -26,7 +26,7 @@ class Reading:
     """`curve` is the lungs' posterior mean, scaled to the chest's rise; it never falls.
 
     `inspired` is the breath in before the blow, as a share of the blow. People start it from a
-    similar lung volume, so it hints at the bend; it is `_USUAL_INSPIRED` where none was seen.
+    similar lung volume, so it hints at the bend; it is `USUAL_INSPIRED` where none was seen.
     """
 
     curve: Expiration
@@ -69,5 +69,5 @@ def _read(maneuver: Maneuver) -> Reading:
     return Reading(
         curve,
         indices_of(curve),
-        min(max(inspired, 0.45), 1.0) if inspired > 0.3 else _USUAL_INSPIRED,
+        min(max(inspired, 0.45), 1.0) if inspired > 0.3 else USUAL_INSPIRED,
     )
