@@ -102,16 +102,31 @@ class RangeTransform:
     def __init__(self, profile: RadarProfile) -> None:
         self._profile = profile
         count = profile.samples_per_chirp
-        turns = np.outer(np.arange(count), RangeGrid(profile).numbers) / count
+        numbers = RangeGrid(profile).numbers
+        turns = np.outer(np.arange(count), numbers) / count
         # For a few dozen bins, one matrix product is quicker than an FFT of them all.
         self._dictionary = (np.exp(-2j * np.pi * turns) / count).astype(np.complex64)
+        self._even, self._odd = (slice((numbers[0] + odd) % 2, None, 2) for odd in (0, 1))
+        self._for_even = self._dictionary[: count // 2, self._even].copy()
+        self._for_odd = self._dictionary[: count // 2, self._odd].copy()
 
     def __call__(self, block: FrameBlock) -> RangeBlock:
         samples, valid = combine_chirps(block, self._profile)
         if not valid.all():
             samples = samples[valid]
-        bins = samples.reshape(-1, samples.shape[-1]) @ self._dictionary
+        bins = self._bins(samples.reshape(-1, samples.shape[-1]))
         return RangeBlock(
             block.first_frame + np.flatnonzero(valid),
             bins.reshape(*samples.shape[:-1], self._dictionary.shape[1]),
         )
+
+    def _bins(self, chirps: Complexes) -> Complexes:
+        half, left_over = divmod(chirps.shape[1], 2)
+        if left_over:
+            return chirps @ self._dictionary
+        # Even bins see the sum of a chirp's halves, and odd ones their difference: half the work.
+        first, second = chirps[:, :half], chirps[:, half:]
+        bins = np.empty((len(chirps), self._dictionary.shape[1]), np.complex64)
+        bins[:, self._even] = (first + second) @ self._for_even
+        bins[:, self._odd] = (first - second) @ self._for_odd
+        return bins
