@@ -101,7 +101,7 @@ def preprocessing(pair: Pair) -> Figure:
     trace.set(title="(b) Radar", ylabel="Displacement (mm)")
 
     _before_and_after(cut, steps.truncated, steps.corrected)
-    cut.set(title="(c) Radar, truncated and corrected", ylabel="Displacement (mm)")
+    cut.set(title="(c) Radar, corrected", ylabel="Displacement (mm)")
     for axes in (spirometer, trace, cut):
         axes.set_xlabel(_TIME)
     legend_below(figure)
