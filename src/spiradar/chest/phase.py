@@ -37,6 +37,8 @@ def pulse_pairs(echoes: Complexes) -> Complexes:
     The angle is the channels' power-weighted turn. It needs no receiver calibration, and one
     channel's fade costs no wrap.
     """
+    # NumPy 1.26 rounds a strided product in one of two ways, by where the arrays lie in memory.
+    echoes = np.ascontiguousarray(echoes)
     products = echoes[:-1].conj()
     products *= echoes[1:]
     return products.sum(axis=1)
