@@ -25,7 +25,7 @@ from spiradar.simulation.session import simulate_session
 
 TARGET_RATIO = 3
 BLOCK_LENGTHS = (8, 32, 128)
-ROUNDS = 3
+ROUNDS = 8
 PROFILE = RadarProfile()
 SHAPE = (PROFILE.chirps_per_frame, PROFILE.receivers, PROFILE.samples_per_chirp)
 BINS = RangeGrid(PROFILE).numbers
