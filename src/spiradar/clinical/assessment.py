@@ -38,7 +38,7 @@ _KEEP_ON = "Blow out for longer, until no more air comes."
 
 
 def assess(maneuver: Maneuver) -> Quality:
-    """The findings on one blow. They need no subject and no model."""
+    """The findings on one blow. They need no subject and no trained model."""
     motion = motion_of(maneuver)
     # A trace that cannot be trusted says nothing about the child's effort.
     findings = (

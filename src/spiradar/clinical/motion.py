@@ -8,7 +8,6 @@ from spiradar.arrays import Floats
 from spiradar.maneuver.expiration import RATE_HZ, STEEPEST_SPAN_S
 from spiradar.maneuver.records import Maneuver
 from spiradar.model.robust.reading import USUAL_INSPIRED, Reading, reading_of
-from spiradar.model.robust.separation import breath_of
 
 _HOLD_S = 1.0
 """Full inspiration is the lowest point this long before time zero. Earlier, sway would set it."""
@@ -35,7 +34,7 @@ _TINY = 1e-9
 
 @dataclass(frozen=True)
 class Motion:
-    """Shares are of the excursion, so that none depends on a model or on the chest's gain."""
+    """Shares are of the excursion, so none depends on a trained model or the chest's gain."""
 
     excursion_mm: float
     bev_share: float
@@ -104,7 +103,8 @@ def motion_of(maneuver: Maneuver) -> Motion:
     speed = share.speed(STEEPEST_SPAN_S)
     peak_s, peak_speed = speed.between(onset_s, blast_end_s).peak()
     # A lurch of the trunk can imitate a blast or hide one, and a wobble can hide a gasp.
-    breath = breath_of(maneuver)
+    reading = reading_of(maneuver)
+    breath = reading.breath
     breathed = _Curve(trace.times_s, np.interp(trace.times_s, breath.times_s, breath.trace_mm))
     steady = breathed.mean_over(_WOBBLE_S).between(0, min(duration_s, _GASP_S))
     early_mm = steady.values - breathed.at(-0.05)
@@ -117,11 +117,11 @@ def motion_of(maneuver: Maneuver) -> Motion:
         bev_share=max(0.0, share.at(0)),
         hesitation_s=max(0.0, -full_from_s),
         rise_time_s=_rise_time_s(speed.between(-np.inf, peak_s).values / peak_speed),
-        abruptness=_abruptness(breathed, duration_s) - _abruptness_by_build(reading_of(maneuver)),
+        abruptness=_abruptness(breathed, duration_s) - _abruptness_by_build(reading),
         duration_s=duration_s,
         last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
         dip_per_s=dips.between(onset_s + 0.1, min(onset_s + 1, duration_s)).peak()[1],
-        surge_per_s=float((slow - np.minimum.accumulate(slow)).max()),
+        surge_per_s=_deepest_fall(-slow),
         retreat_share=_deepest_fall(blown),
         gasp_share=_deepest_fall(early_mm) / max(float(early_mm.max()), 1.0),
         recoil_per_s=-float(speed.between(duration_s, duration_s + _RECOIL_S).values.min()),

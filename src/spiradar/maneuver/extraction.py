@@ -99,5 +99,5 @@ def _signal_quality(
         longest_gap_s=float((spans[during].max(initial=1) - 1) * period_s),
         gap_too_long=too_long,
         phase_slips=int((np.diff(slipped.astype(int), prepend=0) == 1).sum()),
-        receivers=len(profile.receiver_numbers),
+        receivers=profile.receivers,
     )

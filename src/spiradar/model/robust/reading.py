@@ -9,7 +9,7 @@ from spiradar.maneuver.expiration import RATE_HZ, Expiration, back_extrapolate
 from spiradar.maneuver.indices import Indices, indices_of
 from spiradar.maneuver.records import Maneuver
 from spiradar.model.robust.fitting import fit_breath
-from spiradar.model.robust.separation import SHORTEST_S, breath_of
+from spiradar.model.robust.separation import SHORTEST_S, Breath, breath_of
 from spiradar.model.robust.shapes import library
 
 CHEST_LAG_S = 0.03
@@ -29,6 +29,7 @@ class Reading:
     similar lung volume, so it hints at the bend; it is `USUAL_INSPIRED` where none was seen.
     """
 
+    breath: Breath
     curve: Expiration
     indices: Indices
     inspired: float
@@ -67,6 +68,7 @@ def _read(maneuver: Maneuver) -> Reading:
     full_mm = np.interp(times_s[start] + zero_s - 0.15, breath.times_s, breath.trace_mm)
     inspired = float(breath.trace_mm[breath.times_s < 0].max() - full_mm) / size_mm
     return Reading(
+        breath,
         curve,
         indices_of(curve),
         min(max(inspired, 0.45), 1.0) if inspired > 0.3 else USUAL_INSPIRED,

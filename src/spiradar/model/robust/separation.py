@@ -6,7 +6,6 @@ taken out of the chest.
 """
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -37,25 +36,17 @@ class Breath:
         return motion.TIMES_S[: len(self.trace_mm)]
 
 
-# The estimate and the quality rules both ask.
-_breaths: WeakKeyDictionary[Maneuver, Breath] = WeakKeyDictionary()
-
-
 def breath_of(maneuver: Maneuver) -> Breath:
     """From the breath in to just before the end of the blow."""
-    if maneuver not in _breaths:
-        last_s = max(maneuver.end_s - maneuver.time_zero_s - 0.1, SHORTEST_S)
-        sampled_s, own_s = motion.TIMES_S[last_s > motion.TIMES_S], maneuver.times_s
-        traces_mm = np.array(
-            [
-                np.interp(sampled_s, own_s, trace_mm - trace_mm[0])
-                for trace_mm in (maneuver.displacement_mm, *maneuver.parts_mm)
-            ]
-        )
-        _breaths[maneuver] = separate(
-            traces_mm[0], traces_mm[1:], maneuver.part_shares, maneuver.signal.receivers
-        )
-    return _breaths[maneuver]
+    last_s = max(maneuver.end_s - maneuver.time_zero_s - 0.1, SHORTEST_S)
+    sampled_s, own_s = motion.TIMES_S[last_s > motion.TIMES_S], maneuver.times_s
+    traces_mm = np.array(
+        [
+            np.interp(sampled_s, own_s, trace_mm - trace_mm[0])
+            for trace_mm in (maneuver.displacement_mm, *maneuver.parts_mm)
+        ]
+    )
+    return separate(traces_mm[0], traces_mm[1:], maneuver.part_shares, maneuver.signal.receivers)
 
 
 def separate(chest_mm: Floats, parts_mm: Floats, shares: Floats, receivers: int) -> Breath:
