@@ -9,19 +9,19 @@ import csv
 import json
 import os
 from collections import Counter
-from dataclasses import asdict, dataclass, replace
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.optimize import minimize
-from scipy.special import expit
+from sklearn.ensemble import HistGradientBoostingClassifier
 
 from spiradar.chest.localizer import Localizer
 from spiradar.chest.ranging import RangeTransform
 from spiradar.chest.trace import ChestTrace
 from spiradar.chest.trace_file import read_trace
-from spiradar.maneuver.blow_classifier import SHIPPED
+from spiradar.maneuver.blow_classifier import SHIPPED, TreeClassifier
+from spiradar.maneuver.blow_features import BlowFeatures, features_of
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.rise import Rise
 from spiradar.maneuver.segmenter import Segmenter
@@ -34,32 +34,27 @@ from spiradar.spirometer.references import read_reference
 from spiradar.subject import Subject
 
 FIRST_SEED = 10_000
-RADAR_CHILDREN, STRAP_CHILDREN = 180, 300
+RADAR_CHILDREN, STRAP_CHILDREN = 600, 450
 
-# Each feature's knots, and which way its curve may fall: toward "low" values or "high" ones.
-KNOTS = {
-    "size_mm": ((2.5, 4, 6, 9, 13), "low"),
-    "prominence": ((0.7, 1.5, 2.5, 4), "low"),
-    "depth": ((0.3, 1, 2, 3.5), "low"),
-    "lead_s": ((0.2, 0.45, 0.7, 1.1, 1.8), "low"),
-    "hold_motion": ((0.02, 0.04, 0.08, 0.15, 0.3), "high"),
-    "blast": ((0.1, 0.2, 0.27, 0.35, 0.5), "low"),
-    "briskness": ((0.4, 0.8, 1.2, 1.7, 2.4), "low"),
-    "at_peak": ((0.15, 0.25, 0.35, 0.45, 0.6), "high"),
-    "tail": ((0.4, 0.8, 1.1, 1.5, 2.0), "low"),
-    "bursts": ((1, 1.2, 1.5, 2, 3), "high"),
-    "stay_s": ((0.4, 1, 1.8, 3, 4.5), "low"),
-    "unrest": ((0.1, 0.2, 0.35, 0.6, 1), "high"),
-    "since_blow_s": ((1, 4, 6.5, 9), "low"),
+AGAINST = ("earlier", "hold_motion", "bursts", "carried", "retreat", "unrest")
+"""The more of these, the less like a blow. The other features speak for one."""
+TREES = {
+    "max_iter": 300,
+    "learning_rate": 0.1,
+    "max_leaf_nodes": 6,
+    "max_features": 0.3,
+    "l2_regularization": 3.0,
 }
-RIDGE = 0.1
-"""On each change of slope."""
-WEIGHTS = {"blow": 1.0, "faulty blow": 0.1, "real blow": 5.0, "other": 1.0, "real other": 1.5}
+UNSEEN, RIGID = 0.15, 0.15
+"""In these shares of the radar's cases, no other part is in sight, or all parts move alike.
+
+So the rule also serves another radar's trace, and a torso that its radar cannot resolve."""
+WEIGHTS = {"blow": 1.0, "faulty blow": 0.1, "real blow": 5.0, "other": 0.5, "real other": 2.5}
 """Unprompted, a bad attempt matters little: it is hard to tell from a cough or a sigh."""
 VARIANTS = ((1.0, 1.0), (0.7, 0.9), (1.4, 1.0), (1.1, 0.8), (0.5, 1.0), (1.0, 1.1))
 """Each real recording is used at these scales of size and of time, as if from other people."""
-TORSOS, ADULT = 6, Subject("M", 37, 178, 80)
-"""The real blows are also played through so many simulated torsos, and a radar."""
+TORSOS, ADULT = (6, 2), Subject("M", 37, 178, 80)
+"""The real blows, and the rest, are also played through so many simulated torsos and a radar."""
 NO_BLOW_FOLDERS = ("strap-slow", "strap-no-blow", "bands-coughs")
 SAME_BLOW_S = 1.0
 
@@ -106,7 +101,7 @@ def labelled(rises, blows, other):
         near = np.flatnonzero(abs(blasts_s - zero_s) < SAME_BLOW_S)
         end_s = zero_s + SAME_BLOW_S
         if len(near):
-            own = max(near, key=lambda n: rises[n].features.size_mm / rises[n].features.at_peak)
+            own = max(near, key=lambda n: rises[n].size_mm * features_of(rises[n]).kink)
             end_s = rises[own].sample(rises[own].end) / RATE_HZ
             cases[own] = kind
         spans_s.append((zero_s - 2 * SAME_BLOW_S, end_s))
@@ -155,7 +150,7 @@ def real_cases(path, variant, radar=False):
     blows = [(pace * float(row["time_zero_s"]), row["fvc_l"] and "real blow") for row in rows]
     source = ChestTrace(pace * trace.times_s, size * trace.displacement_mm)
     if radar:
-        seed = FIRST_SEED + 1 + variant
+        seed = FIRST_SEED + 1 + variant + 10 * sum(path.stem.encode())
         source = simulate_session(seed, subject=ADULT, played=source, profile=LIGHT_PROFILE)
     cases = labelled(rises_of(source), blows, "real other")
     return [replace(case, source=path.stem, varied=radar or variant > 0) for case in cases], 0
@@ -180,47 +175,46 @@ def collect(data):
                 jobs.append(delayed(simulated_cases)(seeds.stop + first + radar, radar, own))
         for path in real_recordings(data / "chest"):
             jobs += [delayed(real_cases)(path, variant) for variant in range(len(VARIANTS))]
-            if path.parent.name == "strap-forced":
-                jobs += [delayed(real_cases)(path, torso, radar=True) for torso in range(TORSOS)]
+            torsos = range(TORSOS[path.parent.name in NO_BLOW_FOLDERS])
+            jobs += [delayed(real_cases)(path, torso, radar=True) for torso in torsos]
     results = Parallel(-1)(jobs)
     return [case for cases, _ in results for case in cases], sum(count for _, count in results)
 
 
-def hinges(name, values):
-    """(values, hinges), each at most 0. With weights over 0, their sum is concave."""
-    knots, side = np.log(KNOTS[name][0]), KNOTS[name][1]
-    logs = np.clip(np.log(values), knots[0], knots[-1])[:, None]
-    return np.minimum(logs - knots[1:] if side == "low" else knots[:-1] - logs, 0)
-
-
 def design_of(cases):
-    rows = [asdict(case.rise.features) for case in cases]
-    return np.hstack([hinges(name, np.array([row[name] for row in rows])) for name in KNOTS])
+    """(cases, features), with `carried` hidden or made 1 in a share of them, blows or not."""
+    rises = [case.rise for case in cases]
+    for number, draw in enumerate(np.random.default_rng(FIRST_SEED).random(len(rises))):
+        if rises[number].carried is not None and draw < UNSEEN + RIGID:
+            rises[number] = replace(rises[number], carried=None if draw < UNSEEN else 1.0)
+    return np.array([astuple(features_of(rise)) for rise in rises])
 
 
 def fit(design, blown, weights):
-    """The intercept, and each hinge's weight."""
+    """The trees, as `TreeClassifier` takes them."""
+    names = [each.name for each in fields(BlowFeatures)]
+    directions = [-1 if name in AGAINST else 1 for name in names]
+    boosted = HistGradientBoostingClassifier(
+        **TREES, monotonic_cst=directions, early_stopping=False, random_state=FIRST_SEED
+    ).fit(design, blown, sample_weight=weights)
 
-    def loss(values):
-        scores = values[0] + design @ values[1:]
-        errors = weights * (expit(scores) - blown)
-        total = weights @ np.logaddexp(0, np.where(blown, -scores, scores))
-        slope = np.append(errors.sum(), errors @ design + 2 * RIDGE * values[1:])
-        return total + RIDGE * values[1:] @ values[1:], slope
+    def tree(nodes, number=0):
+        node = nodes[number]
+        if node["is_leaf"]:
+            return round(float(node["value"]), 3)
+        branches = (tree(nodes, node[side]) for side in ("left", "right"))
+        return [names[node["feature_idx"]], round(float(node["num_threshold"]), 4), *branches]
 
-    bounds = [(None, None)] + [(0, None)] * design.shape[1]
-    return minimize(loss, np.ones(len(bounds)), jac=True, bounds=bounds, method="L-BFGS-B").x
+    # scikit-learn has no public way to read these trees, so their sum is checked against its own.
+    trees = [round(boosted._baseline_prediction.item(), 3)]
+    trees += [tree(each.nodes) for (each,) in boosted._predictors]
+    errors = scores_of(trees, design[::50]) - boosted.decision_function(design[::50])
+    assert np.median(abs(errors)) < 0.02, "the trees were misread"
+    return trees
 
 
-def document(values):
-    features, first = {}, 1
-    for name, (knots, _) in KNOTS.items():
-        own = hinges(name, np.array(knots))
-        log_odds = own @ values[first : first + own.shape[1]]
-        features[name] = {"knots": knots, "log_odds": (log_odds.round(2) + 0.0).tolist()}
-        first += own.shape[1]
-    lines = ",\n".join(f'    "{name}": {json.dumps(curve)}' for name, curve in features.items())
-    return f'{{\n  "intercept": {values[0]:.2f},\n  "features": {{\n{lines}\n  }}\n}}\n'
+def scores_of(trees, design):
+    return np.array([TreeClassifier(trees).log_odds(BlowFeatures(*row)) for row in design])
 
 
 def report(cases, good_blows):
@@ -229,23 +223,22 @@ def report(cases, good_blows):
     blown = np.array([case.kind.endswith("blow") for case in cases])
     weights = np.array([WEIGHTS[case.kind] for case in cases])
     sources = np.array([case.source for case in cases])
-    values = fit(design, blown, weights)
-    scores = values[0] + design @ values[1:]
+    trees = fit(design, blown, weights)
+    scores = scores_of(trees, design)
     for source in sorted(set(sources) - {"simulated"}):
         own = sources == source
-        without = fit(design[~own], blown[~own], weights[~own])
-        scores[own] = without[0] + design[own] @ without[1:]
+        scores[own] = scores_of(fit(design[~own], blown[~own], weights[~own]), design[own])
     counted = [(c, score) for c, score in zip(cases, scores, strict=True) if not c.varied]
     totals = Counter((case.source, case.kind) for case, _ in counted)
     totals["simulated", "blow"] = good_blows
     taken = Counter((case.source, case.kind) for case, score in counted if score >= 0)
     for (source, kind), total in sorted(totals.items()):
         print(f"{source:<10} {kind:<12} {taken[source, kind]:>5} of {total} taken for a blow")
-    return document(values), scores
+    return "[\n" + ",\n".join(map(json.dumps, trees)) + "\n]\n"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=SHIPPED)
     folder = os.environ.get("SPIRADAR_REAL_DATA")
-    parser.parse_args().output.write_text(report(*collect(folder and Path(folder)))[0])
+    parser.parse_args().output.write_text(report(*collect(folder and Path(folder))))

@@ -1,6 +1,7 @@
 """The torso's motion over one stretch of frames, with all of it in view."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Torso:
 
         near = self._echoes[..., max(0, self._chest - 1) : self._chest + 2]
         self.steps_rad = self._steps_rad(near.reshape(len(near), -1))
-        """The whole chest's turn from each frame to the next: (frames - 1,)."""
+        """The strongest echo's turn from each frame to the next: (frames - 1,)."""
 
         bin_m = profile.range_bin_m
         self._offsets = np.arange(
@@ -63,37 +64,37 @@ class Torso:
         places = (self.cell.range_m + np.clip(moved_m, -0.06, 0.06) - ranges_m[0]) / bin_m
         self._followed = unmixing.follow(bins, places, self._offsets)
 
-    @property
+    @cached_property
     def displacement_mm(self) -> Floats:
         """The whole chest: (frames,)."""
-        offsets_m = self._offsets * self._profile.range_bin_m
-        own = self._followed[
-            ..., (offsets_m >= TRACKER.chest_m[0]) & (offsets_m <= TRACKER.chest_m[1])
-        ]
-        emphasis = abs(np.append(0, phase.wrap(self.steps_rad)))
-        echoes = unmixing.equalize(own.reshape(len(own), -1), emphasis, self._noise)
-        return self._integrate(self._steps_near(echoes, self.steps_rad))
+        return self._unmixed_mm(TRACKER.chest_m, TRACKER.chest_exponent)
 
     @property
     def echo_snr_db(self) -> float:
         """The chest's moving echo over the noise, in one channel and one frame."""
-        return phase.decibels(self._moving[self._chest] - self._noise, self._noise)
+        # A louder echo after the blow leaves an error in the clutter, which does not move.
+        blowing = self._echoes[self._active, :, self._chest]
+        moving = phase.power(blowing - blowing.mean(axis=0)).mean(dtype=float)
+        return phase.decibels(moving - self._noise, self._noise)
 
     def parts(self) -> tuple[Floats, Floats]:
-        """Each lit bin around the chest, nearest first: (parts, frames), and their shares."""
+        """Each lit bin around the chest, nearest first: (parts, frames), and their shares.
+
+        Last comes the stillest mixture of the torso's echoes, which counts as the weakest bin.
+        """
         moving = phase.power(self._followed[self._active]).mean(axis=(0, 1), dtype=float)
         middle = self._offsets == 0
         chosen = np.flatnonzero(
             middle
             | (moving >= max(TRACKER.least_part_share * moving[middle].item(), 10 * self._noise))
         )
-        # A part moves between not at all and a little more than the chest.
-        expected_rad = 0.6 * self.steps_rad
+        expected_rad = TRACKER.usual_gain * self.steps_rad
         parts_mm = [
             self._integrate(self._steps_near(self._followed[..., part], expected_rad))
             for part in chosen
         ]
-        shares = moving[chosen] + np.finfo(float).tiny
+        parts_mm.append(self._unmixed_mm((TRACKER.chest_m[0], np.inf), TRACKER.still_exponent))
+        shares = np.append(moving[chosen], moving[chosen].min()) + np.finfo(float).tiny
         return np.array(parts_mm), shares / shares.sum()
 
     def beams_mm(self, cells: Sequence[Cell], keep_clutter: bool = True) -> Floats:
@@ -120,6 +121,14 @@ class Torso:
         whole = [steps_rad[side][self._spans[side] == 1] for side in sides]
         before, after = (float(steps.mean()) if len(steps) else 0.0 for steps in whole)
         return before, after
+
+    def _unmixed_mm(self, within_m: tuple[float, float], exponent: float) -> Floats:
+        offsets_m = self._offsets * self._profile.range_bin_m
+        own = self._followed[..., (offsets_m >= within_m[0]) & (offsets_m <= within_m[1])]
+        echoes = own.reshape(len(own), -1)
+        return self._integrate(
+            unmixing.mean_steps_rad(echoes, self.steps_rad, self._noise, exponent)
+        )
 
     def _angle_deg(self) -> float:
         receivers = self._profile.receiver_numbers

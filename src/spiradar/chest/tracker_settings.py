@@ -51,8 +51,16 @@ class TrackerSettings:
     """Those that are followed as parts: from hands in front to the shoulders behind."""
     least_part_share: float = 0.003
     """Of the chest's echo, for a bin to be a part."""
-    weakest_pattern: float = 0.02
+    weakest_pattern: float = 0.002
     """Echo patterns under this share of the strongest are not raised to its level."""
+    usual_gain: float = 0.7
+    """A part's phase is unwrapped about this share of the chest's."""
+    gains: tuple[float, float] = (0.15, 1.2)
+    """A pattern's motion against the chest's is held within these."""
+    chest_exponent: float = 0.5
+    """A pattern counts in the chest by its gain to this power, so that arms dilute it less,"""
+    still_exponent: float = -4.0
+    """and by this one in the stillest part."""
 
 
 TRACKER = TrackerSettings()

@@ -7,7 +7,11 @@ change as the chest crosses a range bin, and from one seating to the next.
 import numpy as np
 
 from spiradar.arrays import Complexes, Floats, Integers
+from spiradar.chest import phase
 from spiradar.chest.tracker_settings import TRACKER
+
+_SPEED_FRAMES = 13
+"""The chest's direction is taken from so many steps, which one frame's noise cannot turn."""
 
 
 def follow(bins: Complexes, places: Floats, offsets: Integers) -> Complexes:
@@ -31,16 +35,37 @@ def follow(bins: Complexes, places: Floats, offsets: Integers) -> Complexes:
     return centered @ hann[:, apart - apart.min(initial=0)]
 
 
-def equalize(echoes: Complexes, emphasis: Floats, noise: float) -> Complexes:
-    """The data's own eigenvectors, each scaled to equal power: (frames, channels).
+def mean_steps_rad(echoes: Complexes, chest_rad: Floats, noise: float, exponent: float) -> Floats:
+    """The turn from frame to frame, as a mean over the patterns in `echoes` (frames, channels).
 
-    Uncorrelated echoes of equal power do not beat in a sum over channels. `emphasis` (frames,)
-    says which frames show the echoes moving; `noise` is one channel's noise power.
+    A pattern's gain is its motion against `chest_rad` (frames - 1,), the strongest echo's turn.
+    Each counts by its gain to this `exponent`, whatever its power. `noise` is one channel's.
     """
-    weights = (emphasis / max(emphasis.sum(), 1e-30)).astype(np.float32)
-    powers, patterns = np.linalg.eigh(((echoes.T * weights) @ echoes.conj()).astype(complex))
+    window = np.ones(min(_SPEED_FRAMES, len(chest_rad)))
+    speeds_rad = np.convolve(phase.wrap(chest_rad), window / len(window), "same").astype(np.float32)
+    white = _whitened(echoes, abs(speeds_rad), noise)
+    # A part moves between not at all and a little more than the chest.
+    expected_rad = TRACKER.usual_gain * chest_rad
+    later = white[1:] * np.exp(-1j * expected_rad).astype(np.complex64)[:, None]
+    # These eigenvectors are the mixtures that move least and most, and those between.
+    turning = ((later.T * np.sign(speeds_rad)) @ white[:-1].conj()).astype(complex)
+    patterns = np.linalg.eigh((turning - turning.conj().T) / 2j)[1].conj().astype(np.complex64)
+    pairs = (later @ patterns) * (white[:-1] @ patterns).conj()
+    beyond = np.sign(speeds_rad) @ pairs.imag / (abs(speeds_rad) @ abs(pairs) + 1e-30)
+    gains = np.clip(TRACKER.usual_gain + beyond, *TRACKER.gains)
+    return expected_rad + np.angle(pairs @ gains.astype(float) ** exponent)
+
+
+def _whitened(echoes: Complexes, emphasis: Floats, noise: float) -> Complexes:
+    """The eigenvectors of `echoes` that stand above the noise, each scaled to equal power.
+
+    Uncorrelated echoes of equal power do not beat in a sum over channels. `emphasis` (frames - 1,)
+    says which frames show the echoes moving.
+    """
+    weights = emphasis / max(emphasis.sum(), 1e-30)
+    powers, vectors = np.linalg.eigh(((echoes[1:].T * weights) @ echoes[1:].conj()).astype(complex))
     powers = np.maximum(powers, 1e-30)
     signal = np.maximum(1 - 2.5 * noise / powers, 0)
     signal[-1] = 1
     scales = np.sqrt(signal * powers[-1] / (powers + TRACKER.weakest_pattern * powers[-1]))
-    return echoes @ (patterns.conj() * scales).astype(np.complex64)
+    return echoes @ (vectors.conj() * scales)[:, signal > 0].astype(np.complex64)

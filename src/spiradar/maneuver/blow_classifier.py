@@ -1,18 +1,17 @@
 """The fitted rule that tells a forced blow from any other rise of the chest.
 
-It is an additive logistic model: each feature adds log odds, by a concave curve that is linear in
-the feature's logarithm between knots. `scripts/fit_detector.py` fits it.
+It is a sum of small decision trees over `BlowFeatures`, fitted by `scripts/fit_detector.py`. Each
+feature counts in one direction only, so a rise that is more like a blow never scores lower.
 """
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import TypeAlias
 
-import numpy as np
-
-from spiradar.arrays import Floats
+from spiradar.maneuver.blow_features import BlowFeatures, features_of
 from spiradar.maneuver.rise import Rise
 
 SHIPPED = Path(__file__).with_name("blow_classifier.json")
@@ -20,29 +19,30 @@ SHIPPED = Path(__file__).with_name("blow_classifier.json")
 Classifier = Callable[[Rise], float]
 """Gives the log odds that a rise is a forced blow."""
 
+Tree: TypeAlias = "float | tuple[str, float, Tree, Tree]"
+"""Log odds; or a feature, a limit, and the trees for values up to the limit and beyond it."""
+
 
 @dataclass(frozen=True, eq=False)
-class AdditiveClassifier:
-    """`curves` has, for each of `BlowFeatures`, the logs of its knots and the log odds there."""
+class TreeClassifier:
+    """The log odds are the sum of each tree's."""
 
-    intercept: float
-    curves: Mapping[str, tuple[Floats, Floats]]
+    trees: Sequence[Tree]
 
     def __call__(self, rise: Rise) -> float:
-        return self.intercept + sum(
-            float(np.interp(np.log(getattr(rise.features, name)), *curve))
-            for name, curve in self.curves.items()
-        )
+        return self.log_odds(features_of(rise))
+
+    def log_odds(self, features: BlowFeatures) -> float:
+        total = 0.0
+        for tree in self.trees:
+            while not isinstance(tree, float):
+                name, limit, up_to, beyond = tree
+                tree = up_to if getattr(features, name) <= limit else beyond
+            total += tree
+        return total
 
 
 @cache
-def load_classifier(path: Path = SHIPPED) -> AdditiveClassifier:
+def load_classifier(path: Path = SHIPPED) -> TreeClassifier:
     """The rule that the fitting script wrote."""
-    stored = json.loads(path.read_text(encoding="utf-8"))
-    return AdditiveClassifier(
-        stored["intercept"],
-        {
-            name: (np.log(curve["knots"]), np.array(curve["log_odds"]))
-            for name, curve in stored["features"].items()
-        },
-    )
+    return TreeClassifier(json.loads(path.read_text(encoding="utf-8")))

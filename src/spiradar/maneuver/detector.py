@@ -96,7 +96,7 @@ class Detector:
         while self._seen + TICK - self._seen % TICK <= now:
             self._seen += TICK - self._seen % TICK
             self._watch(self._seen, view)
-        ready = [each for each in self._candidates if self._follow(each, now) or last]
+        ready = [each for each in self._candidates if self._follow(each, now, view) or last]
         found = [blow for each in ready if (blow := self._decide(each, now, view))]
         oldest = min([now if last else now - _LATE_PROMPT, *(c.steepest for c in self._candidates)])
         while (prompt_s := self._prompts.overdue(oldest / RATE_HZ, last)) is not None:
@@ -126,10 +126,10 @@ class Detector:
             candidate = _Candidate(column, steepest, full_mm, full_mm)
             self._candidates.append(candidate)
             if steps_mm[column] >= self._settings.least_size_mm:
-                self._foresee(candidate, now)
+                self._foresee(candidate, now, view)
         self._strengths.append(strength)
 
-    def _follow(self, candidate: _Candidate, now: int) -> bool:
+    def _follow(self, candidate: _Candidate, now: int, view: View) -> bool:
         """Whether the rise is over, and so is the breath in after it."""
         settings, age = self._settings, now - candidate.steepest
         recent_mm = self._history.traces_mm(now - _LEVEL, now)[:, candidate.column]
@@ -141,7 +141,7 @@ class Detector:
                 if size_mm < settings.least_size_mm:
                     self._candidates = [c for c in self._candidates if c is not candidate]
                     return False
-                self._foresee(candidate, now)
+                self._foresee(candidate, now, view)
             back_mm = max(settings.fall_back_share * size_mm, settings.least_fall_back_mm)
             if candidate.top_mm - level_mm >= back_mm:
                 candidate.fell, candidate.end = now, self._last_level(candidate, now)
@@ -163,8 +163,8 @@ class Detector:
         level = np.flatnonzero(np.diff(descent_mm) * RATE_HZ > -0.06 * size_mm)
         return candidate.steepest + (int(level[-1]) if len(level) else 0) + _STEP // 2 + 1
 
-    def _foresee(self, candidate: _Candidate, now: int) -> None:
-        score = self._settings.classifier(self._rise(candidate, now, None))
+    def _foresee(self, candidate: _Candidate, now: int, view: View) -> None:
+        score = self._settings.classifier(self._rise(candidate, now, None, view))
         candidate.likely = score >= self._settings.least_score
 
     def _decide(self, candidate: _Candidate, now: int, view: View) -> Detection | None:
@@ -183,7 +183,7 @@ class Detector:
         found = max([found, *filter(self._counts, rivals)], key=lambda each: each.score)
         self._candidates = [each for each in self._candidates if each.steepest >= end]
         if found.score >= self._settings.least_score:
-            self._stroke_mm = self._rise(candidate, now, end).stroke_mm
+            self._stroke_mm = self._rise(candidate, now, end, view).stroke_mm
             self._last_end = end
         if found.prompt_s is not None:
             self._answer(found.prompt_s)
@@ -195,7 +195,7 @@ class Detector:
         return found.score >= (settings.least_prompted_score if prompted else settings.least_score)
 
     def _detection(self, candidate: _Candidate, now: int, end: int, view: View) -> Detection:
-        rise = self._rise(candidate, now, end)
+        rise = self._rise(candidate, now, end, view)
         blast, least_lead = rise.sample(rise.blast), _samples(self._settings.lead_s[0])
         start = min(rise.sample(rise.start) - _BEFORE_INSPIRATION, blast - least_lead)
         score = self._settings.classifier(rise)
@@ -208,7 +208,7 @@ class Detector:
         prompt_s = self._prompts.open_at(blast / RATE_HZ)
         return Detection(candidate.column, start, blast, max(end, blast + 1), score, prompt_s)
 
-    def _rise(self, candidate: _Candidate, now: int, end: int | None) -> Rise:
+    def _rise(self, candidate: _Candidate, now: int, end: int | None, view: View) -> Rise:
         earliest = candidate.steepest - _samples(self._settings.lead_s[1])
         first = now - (now - max(earliest, self._history.start_before(now))) // STRIDE * STRIDE
         trace_mm = self._history.traces_mm(first, now)[:, candidate.column]
@@ -219,7 +219,19 @@ class Detector:
             None if end is None else (end - first) // STRIDE,
             (candidate.steepest - self._last_end) / RATE_HZ,
             self._stroke_mm,
+            self._carried(candidate, now, view),
         )
+
+    def _carried(self, candidate: _Candidate, now: int, view: View) -> float | None:
+        """The least that a lit column of the same body rose, as a share of the candidate's rise."""
+        column, steepest = candidate.column, candidate.steepest
+        lit = np.flatnonzero(view.weights)
+        lit = lit[(column - view.reach <= lit) & (lit <= column + view.reach // 2)]
+        if len(lit) < 2:
+            return None
+        traces_mm = self._history.traces_mm(steepest - _STEP, min(now, steepest + _GROWN))
+        rises_mm = traces_mm[len(traces_mm) // 2 :].mean(axis=0) - traces_mm[0]
+        return float(np.clip(rises_mm[lit].min() / max(rises_mm[column], 0.5), 0, 1))
 
     def _last_resort(self, prompt_s: float, now: int, view: View) -> Detection:
         """The likeliest rise that came of a prompt, or else the seconds that followed it."""

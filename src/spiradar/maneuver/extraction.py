@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spiradar.arrays import Floats
+from spiradar.arrays import Flags, Floats
 from spiradar.chest.location import Cell
 from spiradar.chest.phase import resample
 from spiradar.chest.ranging import RangeBlock
@@ -117,10 +117,9 @@ def _signal_quality(
         unseen_mm = TRACKER.unseen_acceleration_mm_s2 * ((spans[gap] - 1) * period_s) ** 2 / 2
         doubt_rad = abs(after - before) * spans[gap] / 4 + unseen_mm / profile.mm_per_rad
         too_long |= bool(doubt_rad > np.pi)
-    speeds_rad = steps_rad / spans
-    usual_rad = np.median(sliding_window_view(np.pad(speeds_rad, 2, "edge"), 5), axis=1)
-    sudden = abs(np.diff(speeds_rad, prepend=speeds_rad[0])) > np.pi
-    slipped = during & ((abs(speeds_rad - usual_rad) > TRACKER.slip_rad) | sudden)
+    # The strongest echo also jumps where it fades for a frame. The whole chest then goes on.
+    whole_rad = np.diff(torso.displacement_mm) / profile.mm_per_rad
+    slipped = during & _jumps(steps_rad / spans) & _jumps(whole_rad / spans)
     return SignalQuality(
         echo_snr_db=torso.echo_snr_db,
         lost_fraction=float((spans[during] - 1).sum() / max(spans[during].sum(), 1)),
@@ -134,3 +133,9 @@ def _signal_quality(
             *profile_faults(profile),
         ),
     )
+
+
+def _jumps(speeds_rad: Floats) -> Flags:
+    usual_rad = np.median(sliding_window_view(np.pad(speeds_rad, 2, "edge"), 5), axis=1)
+    sudden = abs(np.diff(speeds_rad, prepend=speeds_rad[0])) > np.pi
+    return (abs(speeds_rad - usual_rad) > TRACKER.slip_rad) | sudden

@@ -171,7 +171,10 @@ def _doubt(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Itera
     But a sigh ends about where it began, and no breath in takes a shift back. Real blows can look
     so on a chest too, and then the detector must be surer.
     """
-    emptied = (motion.inspired_share or 0) < limits.emptied_inspired_share and not _endless(motion)
+    inspired = motion.inspired_share
+    emptied = (
+        inspired is not None and inspired < limits.emptied_inspired_share and not _endless(motion)
+    )
     scores = limits.sure_scores if maneuver.prompt_s is None else limits.sure_prompted_scores
     if maneuver.blow_score is not None and maneuver.blow_score < scores[not emptied]:
         reason = "This may not have been a forced blow."

@@ -19,7 +19,7 @@ class QualitySettings:
 
     no_blow_score: float = -5.0
     """Below these log odds of the detector, what followed a prompt was no forced blow."""
-    sure_scores: tuple[float, float] = (0.0, 3.5)
+    sure_scores: tuple[float, float] = (1.0, 5.0)
     """Below these, a blow is at best usable: if it plainly emptied the lungs, and if it did not."""
     sure_prompted_scores: tuple[float, float] = (-2.5, 0.5)
     """The same after a prompt, which makes a blow likelier."""
