@@ -18,18 +18,20 @@ GAIN_EXPONENTS = (0.61, 0.3)
 
 # The priors. Rows: log FVC, the ratio's log odds and log PEF/FVC. Columns: 1; the chest's three;
 # its breath in; predicted FVC, predicted ratio and BMI. A coefficient with no SD is fixed: liters
-# are in proportion to the excursion, and the ratio owes nothing to its predicted value.
+# are in proportion to the excursion, and the ratio owes nothing to its predicted value. Its
+# breath in is fixed at half of what least squares gives: a blow that reads too large also seems to
+# follow a small breath in, and FEV1 would get that error twice.
 _MEAN = np.array(
     [
         (0, 1, 0.0, 0.0, 0, GAIN_EXPONENTS[0], 0, GAIN_EXPONENTS[1]),
-        (0, 0, 0.8, -0.2, 0, 0, 0, 0),
+        (0, 0, 0.8, -0.2, -0.4, 0, 0, 0),
         (0, 0, 0.1, 0.3, 0, 0, 0, 0),
     ]
 )
 _SD = np.array(
     [
         (1e3, 0, 0.00, 0.0, 0.0, 0.12, 0, 0.15),
-        (1e3, 0, 0.25, 0.3, 0.5, 0.00, 0, 0.00),
+        (1e3, 0, 0.25, 0.3, 0.0, 0.00, 0, 0.00),
         (1e3, 0, 0.10, 0.3, 0.3, 0.00, 0, 0.00),
     ]
 )
