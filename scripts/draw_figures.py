@@ -10,7 +10,6 @@ from spiradar.breath.fit import fit_breath
 from spiradar.chest import phase
 from spiradar.chest.location import ANGLES_DEG
 from spiradar.chest.ranging import RangeGrid, RangeTransform, echoes_of, join
-from spiradar.maneuver.blow_classifier import load_classifier
 from spiradar.maneuver.indices import indices_of
 from spiradar.maneuver.paper import paper_steps
 from spiradar.model.calibration import calibrate_paired
@@ -73,19 +72,6 @@ def detection():
         place = {"transform": axes.get_xaxis_transform(), "va": "bottom"}
         axes.text(maneuver.time_zero_s, 1, f"log odds {maneuver.blow_score:.1f}", **place)
     axes.set(xlabel="Time (s)", ylabel=AWAY)
-    return figure
-
-
-def classifier():
-    curves = load_classifier().curves
-    figure, axes = panels(-(-len(curves) // 5), 5, 4.6, sharey=True)
-    for spare in axes[len(curves) :]:
-        spare.remove()
-    for each, (name, (knots, odds)) in zip(axes, curves.items(), strict=False):
-        each.plot(knots, odds, ".-", color=BLUE)
-        each.set_xticks(knots, [f"{knot:.3g}" for knot in np.exp(knots)], fontsize=7)
-        each.set_xlabel(name)
-    figure.supylabel("Log odds", fontsize="medium")
     return figure
 
 
@@ -156,5 +142,5 @@ def findings():
 
 
 if __name__ == "__main__":
-    for draw in (localization, detection, classifier, paper, breath, liters, findings):
+    for draw in (localization, detection, paper, breath, liters, findings):
         draw().savefig(FOLDER / f"{draw.__name__}.png", dpi=100, metadata={"Software": None})

@@ -34,7 +34,7 @@ from spiradar.spirometer.references import read_reference
 from spiradar.subject import Subject
 
 FIRST_SEED = 10_000
-RADAR_CHILDREN, STRAP_CHILDREN = 600, 450
+RADAR_CHILDREN, STRAP_CHILDREN, BRIEF_CHILDREN = 600, 450, 300
 
 AGAINST = ("earlier", "hold_motion", "bursts", "carried", "retreat", "unrest")
 """The more of these, the less like a blow. The other features speak for one."""
@@ -49,8 +49,8 @@ UNSEEN, RIGID = 0.15, 0.15
 """In these shares of the radar's cases, no other part is in sight, or all parts move alike.
 
 So the rule also serves another radar's trace, and a torso that its radar cannot resolve."""
-WEIGHTS = {"blow": 1.0, "faulty blow": 0.1, "real blow": 5.0, "other": 0.5, "real other": 2.5}
-"""Unprompted, a bad attempt matters little: it is hard to tell from a cough or a sigh."""
+WEIGHTS = {"blow": 1.0, "faulty blow": 0.6, "real blow": 10.0, "other": 0.5, "real other": 5.0}
+"""Real cases are few, and count for more. A bad attempt is worth finding too, for its advice."""
 VARIANTS = ((1.0, 1.0), (0.7, 0.9), (1.4, 1.0), (1.1, 0.8), (0.5, 1.0), (1.0, 1.1))
 """Each real recording is used at these scales of size and of time, as if from other people."""
 TORSOS, ADULT = (6, 2), Subject("M", 37, 178, 80)
@@ -112,14 +112,25 @@ def labelled(rises, blows, other):
             yield Case(replace(rise, since_blow_s=since_s), kind)
 
 
-def simulated_cases(seed, radar, curves=()):
+def for_a_child(curves, seed):
+    """Adults' curves as this child might blow them: smaller, quicker, and over sooner."""
+    rng, fvc_l = np.random.default_rng(seed), simulate_session(seed, blows=1).blows[0].total
+    for number in rng.choice(len(curves), 3):
+        curve = curves[number]
+        rate_hz = curve.rate_hz * rng.uniform(1, 1.3)
+        count = (curve.time_zero_s - curve.start_s) * curve.rate_hz + rng.uniform(2.2, 5) * rate_hz
+        values = curve.values[: round(count)]
+        yield replace(curve, values=values * fvc_l / values[-1], rate_hz=rate_hz)
+
+
+def simulated_cases(seed, radar, curves=(), subject=None):
     rng = np.random.default_rng(seed)
     fault = rng.choice(["slow-start", "cough", "early-stop", "movement", "shallow-breath"])
     faults = [] if curves else rng.permutation([None, None, None, str(fault)]).tolist()
     calm = rng.uniform(0.3, 1.3)
     session = simulate_session(
         seed,
-        subject=Subject("M", 25, 175, 72) if curves else None,
+        subject=subject,
         asthma=seed % 2 == 1,
         blows=len(faults),
         faults=faults,
@@ -172,7 +183,10 @@ def collect(data):
         for first in range(0, len(curves), 3):
             for radar in (False, True):
                 own = curves[first : first + 3]
-                jobs.append(delayed(simulated_cases)(seeds.stop + first + radar, radar, own))
+                jobs.append(delayed(simulated_cases)(seeds.stop + first + radar, radar, own, ADULT))
+        for seed in range(2 * FIRST_SEED, 2 * FIRST_SEED + BRIEF_CHILDREN):
+            own = list(for_a_child(curves, seed))
+            jobs.append(delayed(simulated_cases)(seed, seed % 3 > 0, own))
         for path in real_recordings(data / "chest"):
             jobs += [delayed(real_cases)(path, variant) for variant in range(len(VARIANTS))]
             torsos = range(TORSOS[path.parent.name in NO_BLOW_FOLDERS])

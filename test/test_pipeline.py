@@ -108,7 +108,7 @@ def test_few_fidgets_pass_for_a_blow_and_fewer_count():
     # Leaning toward the radar and sitting back is much like a breath in, a long hold and a blow.
     sessions = [light(seed, blows=0, distractions=["fidget"] * 4) for seed in range(10)]
     false = [each for session in sessions for each in scan(session).maneuvers]
-    assert len(false) <= 0.25 * 4 * len(sessions)
+    assert len(false) <= 0.1 * 4 * len(sessions)
     assert sum(assess(each).verdict == "acceptable" for each in false) <= 0.05 * 4 * len(sessions)
 
 
@@ -130,6 +130,18 @@ def test_a_faint_chest_that_is_asked_to_blow_is_seen_to_and_told_why_it_fails():
         timed = abs(answer.time_zero_s - session.blows[0].time_zero_s) < 1
         seen.append(timed and "weak-echo" in assess(answer).codes)
     assert np.mean(seen) >= 0.9
+
+
+@pytest.mark.parametrize("seed", [20007, 20053, 20243])
+def test_an_echo_that_fades_for_a_frame_is_no_phase_slip(seed):
+    # In these seatings, the strongest echo cancels itself during a blast.
+    people = {"asthma": seed % 3 == 1, "lung_size": 0.6 if seed % 3 == 2 else None}
+    sessions = [
+        light(seed, blows=2, seating=seating, realism=Realism(structures=("points",)), **people)
+        for seating in (0, 1)
+    ]
+    slips = [each.signal.phase_slips for s in sessions for each in scan(s).maneuvers]
+    assert slips == [0] * 4
 
 
 def test_a_swaying_hand_is_not_taken_for_the_blow():

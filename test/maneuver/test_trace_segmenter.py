@@ -34,6 +34,7 @@ BLOWS = {
     "a long hold": quiet(0, 20) + move(-14, 20, 2) + blow() + GASP,
     "in stages": quiet(0, 28) + move(-9, 30, 2) + move(-5, 35, 1) + blow() + GASP,
     "no breathing before": BREATH_IN + blow() + GASP,
+    "brief": quiet(0, 36) + BREATH_IN + blow(tau_s=0.35) + move(-12, 43, 1.2) + move(6, 44.5, 2),
     "no gasp": quiet(0, 36) + BREATH_IN + blow() + move(3, 47, 3),
     "comes back": USUAL + move(-3.5, 41.2, 1.2) + move(3.5, 44, 1.5),
     "less out than in": quiet(0, 32) + move(-30, 34, 2.5) + blow() + GASP,

@@ -93,6 +93,13 @@ BAD = {
         U,
         "Fill",
     ),
+    "brisk deep breath": (
+        replace(maneuver(lead_s=4, blow_s=3.5, extra_mm=shift(-5, -2.4, 1.2)), blow_score=9),
+        "doubtful",
+        U,
+        U,
+        "Fill",
+    ),
     "no breath in": (
         maneuver(lead_s=4, extra_mm=shift(9, -2.1, 1.8)),
         "shallow-breath",

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 class BreathSettings:
     """All are standard deviations, unless they say otherwise.
 
-    The chest wall's follow strap recordings of real blows. The rest were chosen for the least
-    scatter of equal blows on simulated torsos (`benchmarks/instrument.py` reports on other seeds).
+    The trunk's are those of the simulator, whose body motion was set by the paper's figures. The
+    chest wall's follow strap recordings of real blows. The rest were chosen for the least scatter
+    of equal blows on simulated torsos (`benchmarks/accuracy.py` reports on other seeds).
     """
 
-    slow_sway_mm: float = 1.1
+    slow_sway_mm: float = 0.7
     quick_sway_mm: float = 0.2
-    lurch_mm: float = 2.2
-    lean_mm: float = 2.2
+    lurch_mm: float = 2.0
+    lean_mm: float = 1.9
     wobble_mm: float = 0.9
 
     hand_sway: float = 2.0
@@ -39,9 +40,9 @@ class BreathSettings:
     longest_s: float = 10.0
     """The most of a blow that is fitted. Later, a chest shows little but its recovery."""
 
-    separated_weight: float = 0.3
+    separated_weight: float = 0.25
     """What the separated breath counts in the chest's rise; the chest as it is has the rest."""
-    still_parts_weight: float = 0.4
+    still_parts_weight: float = 0.42
     """The most that the chest's rise against shoulders and hands counts in a blow's size."""
     inspiration_weight: float = 0.12
     """What the breath in counts in it. Lungs that empty less after an equal breath in show

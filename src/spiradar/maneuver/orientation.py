@@ -7,7 +7,7 @@ from spiradar.maneuver.records import Maneuver
 from spiradar.maneuver.trace_segmenter import TraceSegmenter
 from spiradar.radar.faults import SignalFault
 
-_PLAIN, _MARGIN = 2.0, 0.5
+_PLAIN, _MARGIN = 3.5, 0.5
 """Only log odds beyond the first count: a gasp looks a little like a blow that is upside down."""
 
 UPSIDE_DOWN = SignalFault(

@@ -25,6 +25,8 @@ class QualitySettings:
     """The same after a prompt, which makes a blow likelier."""
     emptied_inspired_share: float = 0.84
     """With a smaller breath in than this, the blow went well below where that began."""
+    longest_sigh_s: float = 4.0
+    """An unprompted rise that did not, and is over as soon as this, is at best usable."""
 
     most_surge_per_s: float = 0.5
     most_retreat_share: float = 0.45

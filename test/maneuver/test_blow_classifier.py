@@ -1,0 +1,68 @@
+from dataclasses import astuple, fields, replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from spiradar.maneuver.blow_classifier import TreeClassifier, load_classifier
+from spiradar.maneuver.blow_features import BlowFeatures, features_of
+from spiradar.maneuver.rise import RISE_RATE_HZ, Rise, samples
+
+TIMES_S = np.arange(-10, 8, 1 / RISE_RATE_HZ)
+NAMES = [each.name for each in fields(BlowFeatures)]
+AGAINST = ("earlier", "hold_motion", "bursts", "carried", "retreat", "unrest")
+
+
+def ramp(size_mm, from_s, to_s):
+    return np.interp(TIMES_S, (from_s, to_s), (0, size_mm))
+
+
+def rise_of(trace_mm, steepest_s=0.1, **more):
+    return Rise(trace_mm, 0, samples(10 + steepest_s), samples(15), np.inf, **more)
+
+
+BLOW = ramp(-15, -3, -1) - 20 * np.expm1(-TIMES_S.clip(0) / 0.4) + ramp(-10, 5, 6)
+
+
+def test_the_features_of_a_drawn_blow_are_what_they_say():
+    found = features_of(rise_of(BLOW, carried=0.2))
+    expected = {"filled": 0.75, "lead_s": 2, "beyond": 4 / 3, "emptied": 4 / 3, "stay_s": 5}
+    expected |= {"gasp": 0.5, "blast": 1 - np.exp(-0.32 / 0.4), "bursts": 1, "carried": 0.2}
+    assert {name: getattr(found, name) for name in expected} == pytest.approx(expected, rel=0.05)
+    assert max(found.earlier, found.hold_motion, found.retreat) < 0.01
+
+
+def test_a_steeper_stretch_later_on_does_not_take_time_zero_with_it():
+    rise = rise_of(ramp(-15, -3, -1) + ramp(8, 0, 0.6) + ramp(10, 0.8, 1), steepest_s=0.9)
+    assert TIMES_S[rise.blast] == pytest.approx(0, abs=0.2)
+
+
+@given(arrays(float, st.integers(12, 300), elements=st.floats(-50, 50)), st.data())
+def test_any_trace_has_finite_features(trace_mm, data):
+    steepest = data.draw(st.integers(5, len(trace_mm) - 6))
+    end = data.draw(st.none() | st.integers(steepest + 1, len(trace_mm)))
+    rise = Rise(trace_mm, 0, steepest, end, data.draw(st.sampled_from([0.0, 7.0, np.inf])))
+    assert np.isfinite(astuple(features_of(rise))).all()
+
+
+def test_the_log_odds_are_the_sum_of_each_trees_leaf():
+    trees = [-1.0, ("depth", 2.0, -3.0, ("gasp", 0.4, 0.5, 2.0))]
+    features = features_of(rise_of(BLOW))
+    cases = [{"depth": 2.0}, {"depth": 3.0, "gasp": 0.1}, {"depth": 3.0, "gasp": 0.5}]
+    odds = [TreeClassifier(trees).log_odds(replace(features, **case)) for case in cases]
+    assert odds == [-4, -0.5, 1]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_feature_counts_and_in_one_direction_only(name):
+    usual, classifier = np.array(astuple(features_of(rise_of(BLOW)))), load_classifier()
+    changes = []
+    for values in (usual + 0.05) * np.random.default_rng(0).lognormal(0, 0.6, (30, len(usual))):
+        features = BlowFeatures(*values)
+        more = replace(features, **{name: 1.5 * getattr(features, name)})
+        changes.append(classifier.log_odds(more) - classifier.log_odds(features))
+    changes = np.array(changes) * (-1 if name in AGAINST else 1)
+    assert changes.min() >= -1e-9
+    assert changes.max() > 0
