@@ -59,7 +59,7 @@ def test_the_log_odds_are_the_sum_of_each_trees_leaf():
 def test_each_feature_counts_and_in_one_direction_only(name):
     usual, classifier = np.array(astuple(features_of(rise_of(BLOW)))), load_classifier()
     changes = []
-    for values in (usual + 0.05) * np.random.default_rng(0).lognormal(0, 0.6, (30, len(usual))):
+    for values in (usual + 0.2) * np.random.default_rng(0).lognormal(0, 0.6, (30, len(usual))):
         features = BlowFeatures(*values)
         more = replace(features, **{name: 1.5 * getattr(features, name)})
         changes.append(classifier.log_odds(more) - classifier.log_odds(features))

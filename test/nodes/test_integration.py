@@ -183,6 +183,12 @@ def test_simulated_time_qos_overrides_and_the_mount(tmp_path):
         (offer,) = client.node.get_publishers_info_by_topic("/ward/radar/frames")
         change = Parameter("source", value="banana").to_parameter_msg()
         refusal = client.call("radar_driver/set_parameters", SetParameters, parameters=[change])
+
+        def reporting():
+            return {each.name for array in client.seen[topics.DIAGNOSTICS] for each in array.status}
+
+        nodes = {f"/ward/{name}" for name in ("radar_driver", *STAGES.split(","))}
+        client.until(lambda: reporting() >= nodes, "every node's diagnostics")
     assert 4950 < result.header.stamp.sec <= 5000
     assert offer.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
     assert not refusal.results[0].successful
@@ -190,8 +196,7 @@ def test_simulated_time_qos_overrides_and_the_mount(tmp_path):
     (mount,) = client.last(mounts).transforms
     assert (mount.header.frame_id, mount.child_frame_id) == ("base_link", "radar")
     assert (mount.transform.translation.z, mount.transform.rotation.z) == (0.9, 1.0)
-    reporting = {each.name for array in client.seen[topics.DIAGNOSTICS] for each in array.status}
-    assert reporting == {f"/ward/{name}" for name in ("radar_driver", *STAGES.split(","))}
+    assert reporting() == nodes
 
 
 def test_the_command_is_where_ros2_run_looks_for_it():

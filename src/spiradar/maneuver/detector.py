@@ -165,7 +165,7 @@ class Detector:
 
     def _foresee(self, candidate: _Candidate, now: int, view: View) -> None:
         score = self._settings.classifier(self._rise(candidate, now, None, view))
-        candidate.likely = score >= self._settings.least_score
+        candidate.likely = score >= self._settings.least_score + self._settings.foresight_margin
 
     def _decide(self, candidate: _Candidate, now: int, view: View) -> Detection | None:
         """The blow, if this is one. A rise that overlaps it may be a better view of its start."""

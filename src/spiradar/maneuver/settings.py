@@ -13,6 +13,8 @@ class DetectorSettings:
     """Fitted by `scripts/fit_detector.py`."""
     least_score: float = 0.0
     """The log odds from which an unprompted rise is a blow."""
+    foresight_margin: float = 3.0
+    """One that is under way is taken to end well, so it needs so much more to show as a blow."""
     least_prompted_score: float = -5.0
     """From these, a rise answers a prompt at once. Otherwise the likeliest does, in the end."""
     prompt_window_s: float = 28.0
