@@ -55,6 +55,8 @@ VARIANTS = ((1.0, 1.0), (0.7, 0.9), (1.4, 1.0), (1.1, 0.8), (0.5, 1.0), (1.0, 1.
 """Each real recording is used at these scales of size and of time, as if from other people."""
 TORSOS, ADULT = (6, 2), Subject("M", 37, 178, 80)
 """The real blows, and the rest, are also played through so many simulated torsos and a radar."""
+YOUNG = Subject("M", 25, 175, 72)
+"""Who blows the real adult curves."""
 NO_BLOW_FOLDERS = ("strap-slow", "strap-no-blow", "bands-coughs")
 SAME_BLOW_S = 1.0
 
@@ -183,7 +185,7 @@ def collect(data):
         for first in range(0, len(curves), 3):
             for radar in (False, True):
                 own = curves[first : first + 3]
-                jobs.append(delayed(simulated_cases)(seeds.stop + first + radar, radar, own, ADULT))
+                jobs.append(delayed(simulated_cases)(seeds.stop + first + radar, radar, own, YOUNG))
         for seed in range(2 * FIRST_SEED, 2 * FIRST_SEED + BRIEF_CHILDREN):
             own = list(for_a_child(curves, seed))
             jobs.append(delayed(simulated_cases)(seed, seed % 3 > 0, own))
