@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spiradar.arrays import Floats
-from spiradar.maneuver.rise import RISE_RATE_HZ, TINY_MM, Rise, samples
+from spiradar.maneuver.rise import RISE_RATE_HZ, TINY_MM, Rise, centile, largest_rise, samples
 
 _USUAL_CARRIED = 0.45
 _WOBBLE = np.full(samples(0.76), 1 / samples(0.76))
@@ -59,10 +59,10 @@ def features_of(rise: Rise) -> BlowFeatures:
     inspired_mm = max(float(rise.inspiration_mm[-1]), TINY_MM)
     size_mm = rise.size_mm if rise.end else max(rise.size_mm, 0.8 * inspired_mm)
     lead = int((rise.inspiration_mm >= inspired_mm / 2).argmax()) + 1
-    back_mm = _largest_rise_mm(trace_mm[max(0, blast - lead) : blast + 1])
-    earlier_mm = _largest_rise_mm(trace_mm[max(0, rise.start - samples(4)) : rise.start + 1])
+    back_mm = largest_rise(trace_mm[max(0, blast - lead) : blast + 1])
+    earlier_mm = largest_rise(trace_mm[max(0, rise.start - samples(4)) : rise.start + 1])
     rested = samples(min(max(rise.since_blow_s - 2, 0.1), 20))
-    rest_mm = _centile(trace_mm[max(0, blast - rested) : blast + 1], 85) - rise.full_mm
+    rest_mm = centile(trace_mm[max(0, blast - rested) : blast + 1], 85) - rise.full_mm
     rest_mm = max(rest_mm, 0.05 * size_mm)
     return BlowFeatures(
         depth=inspired_mm / rise.stroke_mm,
@@ -86,9 +86,9 @@ def _ending(rise: Rise, end: int, inspired_mm: float, rest_mm: float) -> dict[st
     level_mm = np.convolve(blown_mm[: samples(6)], _WOBBLE, "valid")
     return {
         "beyond": rise.size_mm / inspired_mm,
-        "emptied": _centile(blown_mm[-samples(2) :], 50) / rest_mm,
+        "emptied": centile(blown_mm[-samples(2) :], 50) / rest_mm,
         "tail": _tail(rise),
-        "retreat": _largest_rise_mm(-level_mm) / rise.size_mm,
+        "retreat": largest_rise(-level_mm) / rise.size_mm,
         "unrest": _swing_mm(blown_mm[samples(2) :]) / rise.stroke_mm,
         "stay_s": len(blown_mm) / RISE_RATE_HZ,
         "gasp": float(after_mm[0] - after_mm.min()) / rise.size_mm,
@@ -138,11 +138,3 @@ def _fastest_mm(trace_mm: Floats) -> float:
     """The largest rise within 0.3 s."""
     span = min(samples(0.3), len(trace_mm) - 1)
     return float((trace_mm[span:] - trace_mm[: len(trace_mm) - span]).max())
-
-
-def _largest_rise_mm(trace_mm: Floats) -> float:
-    return float((trace_mm - np.minimum.accumulate(trace_mm)).max())
-
-
-def _centile(values: Floats, percent: int) -> float:
-    return float(np.sort(values)[len(values) * percent // 100])

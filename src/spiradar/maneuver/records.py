@@ -56,8 +56,9 @@ class Maneuver:
     The traces are at `RATE_HZ` from `start_s`, in millimeters away from the radar:
     `displacement_mm` (samples,) combines the whole chest; `beam_mm` (samples,) is the one cell
     that the paper's rule chose; `parts_mm` (parts, samples) follows each resolved part of the
-    torso, and `part_shares` (parts,) is each one's share of the echo. Times count from the start
-    of the stream. A chest trace has no `cell`, and is its own beam and only part.
+    torso, and `part_shares` (parts,) is each one's share of the echo. The last part is the
+    torso's stillest mixture of echoes, with the weakest part's share. Times count from the start of
+    the stream. A chest trace has no `cell`, and is its own beam and only part.
     """
 
     start_s: float

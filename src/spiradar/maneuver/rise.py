@@ -23,6 +23,16 @@ def samples(duration_s: float) -> int:
     return round(duration_s * RISE_RATE_HZ)
 
 
+def centile(values: Floats, percent: int) -> float:
+    """The value that this share of them lies below."""
+    return float(np.sort(values)[len(values) * percent // 100])
+
+
+def largest_rise(values: Floats) -> float:
+    """The most by which a value exceeds an earlier one."""
+    return float((values - np.minimum.accumulate(values)).max())
+
+
 @dataclass(frozen=True, eq=False)
 class Rise:
     """`trace_mm` (samples,) holds means of `STRIDE` samples, from sample `first` of the stream.
@@ -79,8 +89,7 @@ class Rise:
     @cached_property
     def size_mm(self) -> float:
         """How far the chest came in them. The 85th centile passes over a wobble's crest."""
-        ordered_mm = np.sort(self.blown_mm)
-        return max(float(ordered_mm[int(0.85 * len(ordered_mm))]), TINY_MM)
+        return max(centile(self.blown_mm, 85), TINY_MM)
 
     @cached_property
     def inspiration_mm(self) -> Floats:

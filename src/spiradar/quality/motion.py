@@ -8,6 +8,7 @@ from spiradar.arrays import Floats
 from spiradar.breath.fit import BreathFit
 from spiradar.breath.size import USUAL_INSPIRED, inspired_mm
 from spiradar.maneuver.expiration import RATE_HZ, STEEPEST_SPAN_S
+from spiradar.maneuver.rise import largest_rise
 
 _HOLD_S = 0.7
 """Full inspiration is the lowest point this long before time zero. Earlier, sway would set it."""
@@ -146,9 +147,9 @@ def motion_of(fitted: BreathFit) -> Motion:
         dip_per_s=dips.between(*first_second).peak()[1],
         closure_per_s=closure_per_s,
         closed_s=closed_s,
-        surge_per_s=_deepest_fall(-slow),
-        retreat_share=_deepest_fall(chest.mean_over(0.3).between(0, active_s).values),
-        gasp_share=_deepest_fall(steady.between(0, min(duration_s, _GASP_S)).values),
+        surge_per_s=largest_rise(slow),
+        retreat_share=largest_rise(-chest.mean_over(0.3).between(0, active_s).values),
+        gasp_share=largest_rise(-steady.between(0, min(duration_s, _GASP_S)).values),
         recoil_per_s=-float(
             chest.speed(0.16).between(duration_s, duration_s + _RECOIL_S).values.min()
         ),
@@ -161,10 +162,6 @@ def _shares(times_s: Floats, trace_mm: Floats, duration_s: float) -> tuple[_Curv
     full_mm = float(trace.between(-_HOLD_S, 0).values.min())
     rise_mm = float(trace.between(0, min(duration_s, _ACTIVE_S)).values.max()) - full_mm
     return _Curve(times_s, (trace_mm - full_mm) / max(rise_mm, 0.1)), rise_mm
-
-
-def _deepest_fall(values: Floats) -> float:
-    return float((np.maximum.accumulate(values) - values).max())
 
 
 def _at_full_inspiration(before: _Curve, within: float) -> tuple[float, float]:
