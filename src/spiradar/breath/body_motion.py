@@ -35,29 +35,30 @@ class BodyMotion:
     def smooth(self, length_s: float) -> Floats:
         """A smooth motion of unit size."""
         if length_s not in self._smooth:
-            self._smooth[length_s] = _kernel(self._apart_s2, length_s)
+            self._smooth[length_s] = kernel(self._apart_s2, length_s)
         return self._smooth[length_s]
 
 
 @cache
 def smooth_in_blow(length_s: float) -> Floats:
     """A smooth motion of unit size, at `BLOW_S`."""
-    return _kernel(np.subtract.outer(BLOW_S, BLOW_S) ** 2, length_s)
+    return kernel(np.subtract.outer(BLOW_S, BLOW_S) ** 2, length_s)
 
 
 @cache
 def straining_mm2(settings: BreathSettings) -> Floats:
     """A lurch at the blast that fades or stays, a slow lean and late wobbles, at `BLOW_S`."""
-    late = np.clip(BLOW_S - 0.4, 0, 1)
+    since_s, late = np.maximum(BLOW_S, 0), np.clip(BLOW_S - 0.4, 0, 1)
     lurches = [
-        step((BLOW_S - start_s) / rise_s) * np.exp(-np.maximum(BLOW_S, 0) / fade_s)
+        step((BLOW_S - start_s) / rise_s) * (kept + (1 - kept) * np.exp(-since_s / fade_s))
         for start_s in (-0.16, -0.09, -0.03, 0.04)
         for rise_s in (0.15, 0.35)
-        for fade_s in (0.3, 0.6, 1.2, 2.0, 30.0)
+        for fade_s in (0.3, 0.6, 1.0)
+        for kept in (0.0, 0.25, 0.6)
     ]
     leans = [step(BLOW_S / duration_s) for duration_s in (3.0, 5.0, 8.0)]
     return (
-        settings.wobble_mm**2 * np.outer(late, late) * smooth_in_blow(0.2)
+        settings.wobble_mm**2 * np.outer(late, late) * smooth_in_blow(0.17)
         + settings.lurch_mm**2 * one_of(lurches)
         + settings.lean_mm**2 * one_of(leans)
     )
@@ -73,6 +74,7 @@ def step(progress: Floats) -> Floats:
     return (1 - np.cos(np.pi * np.clip(progress, 0, 1))) / 2
 
 
-def _kernel(apart_s2: Floats, length_s: float) -> Floats:
+def kernel(apart_squared: Floats, length: float) -> Floats:
+    """The correlation of a smooth function at these squared distances."""
     # Denormal numbers would slow every product that follows.
-    return np.exp(np.maximum(-0.5 * apart_s2 / length_s**2, -40))
+    return np.exp(np.maximum(-0.5 * apart_squared / length**2, -40))

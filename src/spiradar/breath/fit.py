@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from spiradar.breath.fitting import fit_shapes
-from spiradar.breath.separation import SHORTEST_S, Breath, separate
+from spiradar.breath.separation import SHORTEST_S, Breath, chest_of, separate
 from spiradar.breath.settings import DEFAULT_SETTINGS, BreathSettings
 from spiradar.breath.shapes import library
 from spiradar.breath.size import combined_size_mm, inspired_share
@@ -48,15 +48,15 @@ class BreathFit:
 def fit_breath(maneuver: Maneuver, settings: BreathSettings = DEFAULT_SETTINGS) -> BreathFit:
     """Separate the breath from the trunk, fit the shapes to it, and size it."""
     duration_s = min(max(maneuver.end_s - maneuver.time_zero_s, SHORTEST_S), settings.longest_s)
-    chest, breath = separate(maneuver, settings)
-    fit = own = fit_shapes(breath, maneuver.from_trace, settings)
-    if breath is not chest:
-        # What the trunk does in step with the blow is hard to separate, and `size` deals with it.
-        own = fit_shapes(chest, maneuver.from_trace, settings)
+    chest = chest_of(maneuver, settings)
+    own = fit_shapes(chest, maneuver.from_trace, settings)
+    breath = separate(chest, max(own.size_mm, _LEAST_SIZE_MM) * own.shares, settings)
+    fit = own if breath is chest else fit_shapes(breath, maneuver.from_trace, settings)
+    # What the trunk does in step with the blow is hard to separate, and `size` deals with it.
     rise_mm = max(
         own.size_mm + settings.separated_weight * (fit.size_mm - own.size_mm), _LEAST_SIZE_MM
     )
-    size_mm = combined_size_mm(breath, rise_mm, settings)
+    size_mm = combined_size_mm(breath, rise_mm, fit.shares, settings)
 
     shapes = library()
     rows = np.searchsorted(np.cumsum(fit.weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)

@@ -15,17 +15,22 @@ from spiradar.breath.separation import Breath
 from spiradar.breath.settings import DEFAULT_SETTINGS, BreathSettings
 from spiradar.breath.shapes import library
 
-_FREEDOM = 10.0
-"""How firmly the strength of the noise is held to its prior, in samples."""
+_FREEDOM = 4.0
+"""How firmly the strength of the noise is held to its prior, in samples. More would pull even a
+clean blow toward the usual shape."""
 
 _COMPONENTS = 24
 
 
 @dataclass(frozen=True, eq=False)
 class ShapePosterior:
-    """`weights` (shapes,) sum to 1. `size_mm` is the fitted trace's rise by the blow's end."""
+    """`weights` (shapes,) sum to 1. `size_mm` is the fitted trace's rise by the blow's end.
+
+    `shares` (samples,) is the mean shape at the blow's samples, and ends at 1.
+    """
 
     weights: Floats
+    shares: Floats
     size_mm: float
 
 
@@ -44,10 +49,9 @@ def _speckle_mm2() -> Floats:
     """The heartbeat, speckle and noise, and an unknown offset."""
     blowing = np.clip(BLOW_S / 0.3 + 0.5, 0.3, 1)
     return (
-        0.1**2 * np.eye(len(blowing))
-        + 0.3**2 * np.outer(blowing, blowing) * smooth_in_blow(0.08)
-        + 0.1**2 * smooth_in_blow(0.25)
-        + 0.15**2 * smooth_in_blow(1.0)
+        0.15**2 * np.eye(len(blowing))
+        + 0.55**2 * np.outer(blowing, blowing) * smooth_in_blow(0.055)
+        + 0.1**2 * smooth_in_blow(0.6)
         + 100.0
     )
 
@@ -101,4 +105,5 @@ def fit_shapes(breath: Breath, single_site: bool, settings: BreathSettings) -> S
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
     fitted_mm = (weights * sizes_mm) @ rises + (weights * bent_mm) @ bends
-    return ShapePosterior(weights, float(fitted_mm @ curves[:, -1]))
+    shares = weights @ rises @ curves
+    return ShapePosterior(weights, shares / shares[-1], float(fitted_mm @ curves[:, -1]))

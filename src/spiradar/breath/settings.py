@@ -14,35 +14,41 @@ class BreathSettings:
 
     slow_sway_mm: float = 0.7
     quick_sway_mm: float = 0.2
-    lurch_mm: float = 2.0
-    lean_mm: float = 1.9
-    wobble_mm: float = 0.9
+    lurch_mm: float = 2.7
+    lean_mm: float = 1.65
+    wobble_mm: float = 0.6
 
-    hand_sway: float = 2.0
+    hand_sway: float = 1.35
     """A hand's own sway, against the trunk's."""
-    part_error: float = 1.3
-    """A factor on each part's error, as its roughness predicts it."""
-    lever_doubt: float = 0.3
-    """Of how far a part moves with the trunk, against the estimate of it."""
-    part_bend: float = 0.15
-    """A part's departure from its share of the breath, as a share of that motion."""
+    lever_doubt: float = 0.5
+    """Of how far a part moves with the trunk, where no wobble shows it."""
+    part_stroke: float = 0.1
+    """Of a usual part's share of the breath: between the breath in and the blow,"""
+    part_bend: float = 0.07
+    """between full lungs and empty ones,"""
+    speckle: float = 0.27
+    """and from one millimeter to the next, as its echoes interfere."""
+    trunk_doubt: float = 0.2
+    """Of the trunk's motion that was taken out, as a share of it."""
 
-    bend: float = 0.15
+    bend: float = 0.27
     """The chest's lead or lag in mid-blow, as a share of the rise."""
-    push: float = 0.05
+    push: float = 0.075
     """What the rib cage and the abdomen trade late in a blow, as a share of the rise."""
     single_site_push: float = 0.15
     """The same for a chest trace, which sees one of the two."""
-    departure: float = 0.015
+    departure: float = 0.01
     """A real blow's smooth departure from every fitted shape, as a share of the rise."""
-    recovery_per_s: float = 0.04
+    recovery_per_s: float = 0.03
     """How fast the chest may leave the blow's curve after 4 s, as a share of the rise."""
     longest_s: float = 10.0
     """The most of a blow that is fitted. Later, a chest shows little but its recovery."""
 
-    separated_weight: float = 0.25
+    separated_weight: float = 0.3
     """What the separated breath counts in the chest's rise; the chest as it is has the rest."""
-    still_parts_weight: float = 0.42
+    deformation_weight: float = 0.3
+    """What the change of the torso's shape counts in a blow's size."""
+    still_parts_weight: float = 0.27
     """The most that the chest's rise against shoulders and hands counts in a blow's size."""
     inspiration_weight: float = 0.12
     """What the breath in counts in it. Lungs that empty less after an equal breath in show

@@ -48,8 +48,8 @@ def library() -> Shapes:
     grid = np.array(list(product(_EMPTYING_S, _CONCAVITIES, _RISES_S, _DELAYS_S)))
     emptying_s, concavity, rise_s, delay_s = grid.T
     scores = (
-        np.log(emptying_s / 0.5) / 0.4,
-        np.log(concavity / 1.17) / 0.25,
+        np.log(emptying_s / 0.35) / 0.35,
+        np.log(concavity / 1.36) / 0.24,
         np.log(rise_s / 0.08) / 0.7,
         (delay_s + 0.02) / 0.05,
     )

@@ -1,10 +1,11 @@
-"""A blow's size, from three views that the trunk and the chest wall disturb in different ways.
+"""A blow's size, from four views that the trunk and the chest wall disturb in different ways.
 
 Each view is in proportion to the lungs' own change, so none pulls a blow toward another.
 """
 
 import numpy as np
 
+from spiradar.arrays import Floats
 from spiradar.breath.separation import Breath
 from spiradar.breath.settings import BreathSettings
 
@@ -16,6 +17,13 @@ _USUAL_GAINS = (0.4, 0.1)
 """How much the torso's stiller parts breathe, and a hand, against the chest."""
 _DOUBT = 1.5
 """Parts whose weights, in 1/mm², sum to this count by half."""
+_USUAL_DEFORMATION, _UNUSUAL = 0.45, 1.25
+"""Against the chest's own motion. Four in five simulated torsos are within this factor of it."""
+_DEFORMED_BY_TRUNK_MM = 0.45
+"""What a lurch and noise add to a blast of any size. Left in, it would damp a change."""
+_BLAST_PER_S = 0.35
+"""At this flow, in blows a second, the deformation counts by half."""
+_BREATHING_MM_S = 2.5
 
 
 def inspired_mm(breath: Breath) -> float:
@@ -30,11 +38,40 @@ def inspired_share(breath: Breath, size_mm: float) -> float:
     return float(np.clip(share, *_PLAUSIBLE_INSPIRED)) if share > 0.25 else USUAL_INSPIRED
 
 
-def combined_size_mm(breath: Breath, rise_mm: float, settings: BreathSettings) -> float:
-    """From the chest's fitted rise, its rise against the stiller parts, and the breath in."""
-    size_mm = rise_mm * np.exp(-_carried_share(breath, settings))
+def combined_size_mm(
+    breath: Breath, rise_mm: float, shares: Floats, settings: BreathSettings
+) -> float:
+    """From the chest's fitted rise, the torso's deformation, the stiller parts and the breath in.
+
+    `shares` is the fitted shape, at the blow's samples.
+    """
+    deformed = settings.deformation_weight * _deformed_share(breath, rise_mm, shares)
+    size_mm = rise_mm * np.exp(deformed - _carried_share(breath, settings))
     inspired = inspired_share(breath, size_mm) / USUAL_INSPIRED
     return float(size_mm * inspired**settings.inspiration_weight)
+
+
+def _deformed_share(breath: Breath, rise_mm: float, shares: Floats) -> float:
+    """How much more the torso changed its shape in the blast than this rise accounts for.
+
+    Air does that, and a lurch hardly does. Later in the blow, wobbles would outweigh the air.
+    """
+    parts, times_s = breath.parts, breath.times_s
+    if parts is None or parts.deformed_mm is None:
+        return 0.0
+    blown, blow_s = np.diff(shares), times_s[breath.blow]
+    flow_squared = (blown / np.diff(blow_s)) ** 2
+    weights = np.maximum.accumulate((flow_squared / (flow_squared + _BLAST_PER_S**2))[::-1])[::-1]
+    weights *= blow_s[1:] > -0.16
+    deformed_mm = weights @ parts.deformed_mm[breath.blow] - _DEFORMED_BY_TRUNK_MM
+    seen = deformed_mm / max(rise_mm * (weights @ blown), 0.1)
+
+    # A torso that is unlike the usual one in all its breathing is held to its own deformation.
+    moved_mm = abs(np.append(np.diff(breath.trace_mm[: breath.blow.start + 1]), rise_mm * blown))
+    breathing = moved_mm > _BREATHING_MM_S * np.diff(times_s)
+    own = parts.deformed_mm[breathing].sum() / max(moved_mm[breathing].sum(), 0.1)
+    expected = np.clip(_USUAL_DEFORMATION, own / _UNUSUAL, own * _UNUSUAL)
+    return float(np.clip((seen - expected) / _USUAL_DEFORMATION, -0.7, 0.7))
 
 
 def _carried_share(breath: Breath, settings: BreathSettings) -> float:
@@ -52,5 +89,5 @@ def _carried_share(breath: Breath, settings: BreathSettings) -> float:
     rises_mm = traces_mm[:, out].mean(axis=1) - traces_mm[:, full].mean(axis=1)
     gains, hands = parts.gains(breath.trace_mm)
     beyond = np.clip(rises_mm[1:] / max(rises_mm[0], 1.0) - np.take(_USUAL_GAINS, hands), -0.5, 0.5)
-    weights = np.maximum(1 - gains, 0) ** 2 / (parts.errors_mm**2 + 0.01 + 0.1 * hands)
+    weights = np.maximum(1 - gains, 0) ** 2 / (1.7 * parts.errors_mm**2 + 0.01 + 0.1 * hands)
     return float(settings.still_parts_weight * (weights @ beyond) / (weights.sum() + _DOUBT))

@@ -67,7 +67,7 @@ class Torso:
     @cached_property
     def displacement_mm(self) -> Floats:
         """The whole chest: (frames,)."""
-        return self._unmixed_mm(TRACKER.chest_m, TRACKER.chest_exponent)
+        return self._unmixed_mm(self._within(TRACKER.chest_m), TRACKER.chest_exponent)
 
     @property
     def echo_snr_db(self) -> float:
@@ -80,7 +80,8 @@ class Torso:
     def parts(self) -> tuple[Floats, Floats]:
         """Each lit bin around the chest, nearest first: (parts, frames), and their shares.
 
-        Last comes the stillest mixture of the torso's echoes, which counts as the weakest bin.
+        Then comes the stillest mixture of the torso's echoes, which counts as the weakest bin, and
+        last the chest less the torso's deformation, which has no share.
         """
         moving = phase.power(self._followed[self._active]).mean(axis=(0, 1), dtype=float)
         middle = self._offsets == 0
@@ -93,9 +94,15 @@ class Torso:
             self._integrate(self._steps_near(self._followed[..., part], expected_rad))
             for part in chosen
         ]
-        parts_mm.append(self._unmixed_mm((TRACKER.chest_m[0], np.inf), TRACKER.still_exponent))
+        torso = self._within((TRACKER.chest_m[0], np.inf))
+        chest_rad = np.diff(self.displacement_mm) / self._profile.mm_per_rad
+        spread_rad = unmixing.spread_steps_rad(
+            torso, chest_rad, self._noise, self._profile.frame_period_s
+        )
+        parts_mm.append(self._unmixed_mm(torso, TRACKER.still_exponent))
+        parts_mm.append(self._integrate(chest_rad - spread_rad))
         shares = np.append(moving[chosen], moving[chosen].min()) + np.finfo(float).tiny
-        return np.array(parts_mm), shares / shares.sum()
+        return np.array(parts_mm), np.append(shares / shares.sum(), 0.0)
 
     def beams_mm(self, cells: Sequence[Cell], keep_clutter: bool = True) -> Floats:
         """The paper's beamformer and unwrapping, on the first transmitter: (cells, frames)."""
@@ -122,10 +129,13 @@ class Torso:
         before, after = (float(steps.mean()) if len(steps) else 0.0 for steps in whole)
         return before, after
 
-    def _unmixed_mm(self, within_m: tuple[float, float], exponent: float) -> Floats:
+    def _within(self, within_m: tuple[float, float]) -> Complexes:
+        """The channels so far before and behind the chest: (frames, channels)."""
         offsets_m = self._offsets * self._profile.range_bin_m
         own = self._followed[..., (offsets_m >= within_m[0]) & (offsets_m <= within_m[1])]
-        echoes = own.reshape(len(own), -1)
+        return own.reshape(len(own), -1)
+
+    def _unmixed_mm(self, echoes: Complexes, exponent: float) -> Floats:
         return self._integrate(
             unmixing.mean_steps_rad(echoes, self.steps_rad, self._noise, exponent)
         )

@@ -61,6 +61,10 @@ class TrackerSettings:
     """A pattern counts in the chest by its gain to this power, so that arms dilute it less,"""
     still_exponent: float = -4.0
     """and by this one in the stillest part."""
+    pooled_rad: float = 1.0
+    """For the torso's deformation, frames are averaged until the chest has turned so far,"""
+    idle_rad_s: float = 8.0
+    """and a chest at rest is taken to turn so fast."""
 
 
 TRACKER = TrackerSettings()

@@ -41,9 +41,8 @@ def mean_steps_rad(echoes: Complexes, chest_rad: Floats, noise: float, exponent:
     A pattern's gain is its motion against `chest_rad` (frames - 1,), the strongest echo's turn.
     Each counts by its gain to this `exponent`, whatever its power. `noise` is one channel's.
     """
-    window = np.ones(min(_SPEED_FRAMES, len(chest_rad)))
-    speeds_rad = np.convolve(phase.wrap(chest_rad), window / len(window), "same").astype(np.float32)
-    white = _whitened(echoes, abs(speeds_rad), noise)
+    speeds_rad = _speeds_rad(phase.wrap(chest_rad))
+    white = echoes @ _whitening(echoes, abs(speeds_rad), noise)
     # A part moves between not at all and a little more than the chest.
     expected_rad = TRACKER.usual_gain * chest_rad
     later = white[1:] * np.exp(-1j * expected_rad).astype(np.complex64)[:, None]
@@ -56,8 +55,40 @@ def mean_steps_rad(echoes: Complexes, chest_rad: Floats, noise: float, exponent:
     return expected_rad + np.angle(pairs @ gains.astype(float) ** exponent)
 
 
-def _whitened(echoes: Complexes, emphasis: Floats, noise: float) -> Complexes:
-    """The eigenvectors of `echoes` that stand above the noise, each scaled to equal power.
+def spread_steps_rad(echoes: Complexes, chest_rad: Floats, noise: float, period_s: float) -> Floats:
+    """How much the patterns' turns differ from frame to frame, as an SD: (frames - 1,).
+
+    A body that moves as one turns all channels alike. One that changes its shape turns the
+    direction of their vector too, by this angle. It has the sign of `chest_rad`, the mean turn.
+    """
+    speeds_rad = _speeds_rad(chest_rad)
+    # Noise would add up while the chest is slow, so frames are pooled until it has moved on.
+    clock_rad = np.append(0, np.cumsum(abs(speeds_rad) + TRACKER.idle_rad_s * period_s))
+    starts = np.flatnonzero(np.diff(clock_rad // TRACKER.pooled_rad, prepend=-1))
+    counts = np.diff(starts, append=len(echoes))
+    if len(starts) < 2:
+        return np.zeros(len(chest_rad))
+    turned = np.exp(-1j * np.append(0, np.cumsum(chest_rad))).astype(np.complex64)
+    pooled = np.add.reduceat(echoes * turned[:, None], starts) / counts[:, None]
+    travel_rad = np.add.reduceat(abs(speeds_rad), starts[:-1]) + 1e-9
+    whitening = _whitening(pooled, travel_rad, noise * np.average(1 / counts[1:], 0, travel_rad))
+    white = pooled @ whitening
+    powers = phase.power(white).sum(axis=1) + 1e-30
+    by_noise = noise / counts * phase.power(whitening).sum() / powers * (1 - 1 / white.shape[1])
+    alike = phase.power(phase.pulse_pairs(white)) / (powers[1:] * powers[:-1])
+    angles_rad = np.arcsin(np.sqrt(np.clip(1 - alike - by_noise[1:] - by_noise[:-1], 0, 1)))
+    middles = starts + (counts - 1) / 2
+    spread_rad = np.interp(np.arange(len(echoes)), middles, np.append(0, np.cumsum(angles_rad)))
+    return np.sign(speeds_rad) * np.diff(spread_rad)
+
+
+def _speeds_rad(steps_rad: Floats) -> Floats:
+    window = np.ones(min(_SPEED_FRAMES, len(steps_rad)))
+    return np.convolve(steps_rad, window / len(window), "same").astype(np.float32)
+
+
+def _whitening(echoes: Complexes, emphasis: Floats, noise: float) -> Complexes:
+    """Gives the eigenvectors that stand above the noise equal power: (channels, patterns).
 
     Uncorrelated echoes of equal power do not beat in a sum over channels. `emphasis` (frames - 1,)
     says which frames show the echoes moving.
@@ -68,4 +99,4 @@ def _whitened(echoes: Complexes, emphasis: Floats, noise: float) -> Complexes:
     signal = np.maximum(1 - 2.5 * noise / powers, 0)
     signal[-1] = 1
     scales = np.sqrt(signal * powers[-1] / (powers + TRACKER.weakest_pattern * powers[-1]))
-    return echoes @ (vectors.conj() * scales)[:, signal > 0].astype(np.complex64)
+    return (vectors.conj() * scales)[:, signal > 0].astype(np.complex64)

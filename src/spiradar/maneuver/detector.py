@@ -32,6 +32,8 @@ _LONGEST_INSPIRATION = _samples(2.0)
 _BEFORE_INSPIRATION = _samples(2.0)
 _REVISED = _samples(2.8)
 _LEAST_CHEST_SHARE = 0.4
+_MOST_STILL_SHARE = 0.65
+"""A column that follows more of a rise than this cannot tell a lean from a breath in."""
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,18 @@ class View:
 
 @dataclass
 class _Candidate:
-    """A rise under way. `steepest`, `fell` and `end` are samples; `top_mm` is its highest level."""
+    """A rise under way. `steepest`, `fell` and `end` are samples.
+
+    `top_mm` is its highest level, at sample `top_at`. A lean forward takes it along, and `full_mm`
+    too, by `leaned_mm` in all.
+    """
 
     column: int
     steepest: int
     full_mm: float
     top_mm: float
+    top_at: int
+    leaned_mm: float = 0.0
     likely: bool = False
     fell: int | None = None
     end: int | None = None
@@ -123,7 +131,7 @@ class Detector:
             if self._candidates and steepest - self._candidates[-1].steepest <= _PEAK_TICKS * TICK:
                 self._candidates.pop()
             full_mm = float(history.traces_mm(now - 2 * _STEP - _LEVEL, now)[:, column].min())
-            candidate = _Candidate(column, steepest, full_mm, full_mm)
+            candidate = _Candidate(column, steepest, full_mm, full_mm, now)
             self._candidates.append(candidate)
             if steps_mm[column] >= self._settings.least_size_mm:
                 self._foresee(candidate, now, view)
@@ -135,7 +143,8 @@ class Detector:
         recent_mm = self._history.traces_mm(now - _LEVEL, now)[:, candidate.column]
         if candidate.end is None:
             level_mm = float(recent_mm.sum()) / len(recent_mm)
-            candidate.top_mm = max(candidate.top_mm, level_mm)
+            if level_mm >= candidate.top_mm:
+                candidate.top_mm, candidate.top_at = level_mm, now
             size_mm = candidate.top_mm - candidate.full_mm
             if age // TICK == _GROWN // TICK:
                 if size_mm < settings.least_size_mm:
@@ -143,7 +152,7 @@ class Detector:
                     return False
                 self._foresee(candidate, now, view)
             back_mm = max(settings.fall_back_share * size_mm, settings.least_fall_back_mm)
-            if candidate.top_mm - level_mm >= back_mm:
+            if candidate.top_mm - level_mm >= back_mm and not self._leaned(candidate, now, view):
                 candidate.fell, candidate.end = now, self._last_level(candidate, now)
             elif age >= _samples(LONGEST_EXPIRATION_S):
                 candidate.end = now - 1
@@ -152,6 +161,24 @@ class Detector:
         if candidate.fell is None or now - candidate.fell >= _LONGEST_INSPIRATION:
             return True
         return bool(recent_mm[-1] >= recent_mm[-min(_STEP, len(recent_mm))] - 0.2)
+
+    def _leaned(self, candidate: _Candidate, now: int, view: View) -> bool:
+        """Whether the trunk brought the chest back from its top. If so, the top goes with it."""
+        still = self._stillest(candidate, now, view)
+        if still is None or still[1] > _MOST_STILL_SHARE:
+            return False
+        top_mm, level_mm = (
+            self._history.traces_mm(end - _LEVEL, end).mean(axis=0)
+            for end in (candidate.top_at, now)
+        )
+        back_mm, still_mm = (top_mm - level_mm)[[candidate.column, still[0]]]
+        trunk_mm = min(float(still_mm - still[1] * back_mm) / (1 - still[1]), float(back_mm))
+        leaned_mm = candidate.leaned_mm + trunk_mm
+        if trunk_mm < 0.6 * back_mm or leaned_mm > self._settings.most_lean_mm:
+            return False
+        candidate.top_mm, candidate.top_at = float(level_mm[candidate.column]), now
+        candidate.full_mm, candidate.leaned_mm = candidate.full_mm - trunk_mm, leaned_mm
+        return True
 
     def _last_level(self, candidate: _Candidate, now: int) -> int:
         """The sample where the last descent began."""
@@ -212,6 +239,7 @@ class Detector:
         earliest = candidate.steepest - _samples(self._settings.lead_s[1])
         first = now - (now - max(earliest, self._history.start_before(now))) // STRIDE * STRIDE
         trace_mm = self._history.traces_mm(first, now)[:, candidate.column]
+        still = self._stillest(candidate, now, view)
         return Rise(
             trace_mm.reshape(-1, STRIDE).mean(axis=1),
             first,
@@ -219,11 +247,11 @@ class Detector:
             None if end is None else (end - first) // STRIDE,
             (candidate.steepest - self._last_end) / RATE_HZ,
             self._stroke_mm,
-            self._carried(candidate, now, view),
+            still and still[1],
         )
 
-    def _carried(self, candidate: _Candidate, now: int, view: View) -> float | None:
-        """The least that a lit column of the same body rose, as a share of the candidate's rise."""
+    def _stillest(self, candidate: _Candidate, now: int, view: View) -> tuple[int, float] | None:
+        """The lit column of the same body that rose least, and its share of the candidate's rise."""
         column, steepest = candidate.column, candidate.steepest
         lit = np.flatnonzero(view.weights)
         lit = lit[(column - view.reach <= lit) & (lit <= column + view.reach // 2)]
@@ -231,7 +259,8 @@ class Detector:
             return None
         traces_mm = self._history.traces_mm(steepest - _STEP, min(now, steepest + _GROWN))
         rises_mm = traces_mm[len(traces_mm) // 2 :].mean(axis=0) - traces_mm[0]
-        return float(np.clip(rises_mm[lit].min() / max(rises_mm[column], 0.5), 0, 1))
+        still = int(lit[rises_mm[lit].argmin()])
+        return still, float(np.clip(rises_mm[still] / max(rises_mm[column], 0.5), 0, 1))
 
     def _last_resort(self, prompt_s: float, now: int, view: View) -> Detection:
         """The likeliest rise that came of a prompt, or else the seconds that followed it."""

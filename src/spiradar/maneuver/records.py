@@ -56,9 +56,10 @@ class Maneuver:
     The traces are at `RATE_HZ` from `start_s`, in millimeters away from the radar:
     `displacement_mm` (samples,) combines the whole chest; `beam_mm` (samples,) is the one cell
     that the paper's rule chose; `parts_mm` (parts, samples) follows each resolved part of the
-    torso, and `part_shares` (parts,) is each one's share of the echo. The last part is the
-    torso's stillest mixture of echoes, with the weakest part's share. Times count from the start of
-    the stream. A chest trace has no `cell`, and is its own beam and only part.
+    torso, and `part_shares` (parts,) is each one's share of the echo. After the range bins come the
+    torso's stillest mixture of echoes, with the weakest bin's share, and the chest less the torso's
+    deformation, with none. Times count from the start of the stream. A chest trace has no `cell`,
+    and is its own beam and only part.
     """
 
     start_s: float
@@ -79,6 +80,16 @@ class Maneuver:
     def from_trace(self) -> bool:
         """Whether it came from a chest trace, and not from a radar's frames."""
         return self.cell is None
+
+    @property
+    def deformation_mm(self) -> Floats | None:
+        """How far the torso's parts have moved against each other, summed whichever way.
+
+        It is (samples,), or None for a chest trace and a maneuver of release 0.1.0.
+        """
+        if len(self.part_shares) < 2 or self.part_shares[-1]:
+            return None
+        return np.append(0, np.cumsum(abs(np.diff(self.displacement_mm - self.parts_mm[-1]))))
 
     @property
     def times_s(self) -> Floats:

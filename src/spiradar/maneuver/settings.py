@@ -28,6 +28,8 @@ class DetectorSettings:
     back by up to 0.2."""
     least_fall_back_mm: float = 2.5
     """And by this much, which a wobble of the trunk seldom keeps up."""
+    most_lean_mm: float = 7.0
+    """Up to this, a return that shoulders or hands share is a lean, and the rise goes on."""
     lead_s: tuple[float, float] = (4.0, 25.0)
     """The least and the most that a maneuver holds before its blast, to include the breath in."""
     longest_gap_s: float = 10.0

@@ -59,7 +59,7 @@ class Motion:
     last_second_share: float
     """How far the last second took the chest beyond where it had been."""
     dip_per_s: float
-    """The deepest brief dip in speed in the first second."""
+    """The deepest brief dip in speed in the first second, with the trunk and without it."""
     closure_per_s: float
     """The highest speed from which the chest stopped dead, and stayed. `closed_s` is when."""
     closed_s: float
@@ -122,8 +122,6 @@ def motion_of(fitted: BreathFit) -> Motion:
     speed = share.speed(STEEPEST_SPAN_S)
     peak_s, peak_speed = speed.between(onset_s, min(onset_s + _BLAST_S, duration_s)).peak()
     first_second = (onset_s + 0.1, min(onset_s + 1, duration_s))
-    sides = np.minimum(speed.later(-_COUGH_S), speed.later(_COUGH_S))
-    dips = _Curve(times_s, sides - speed.values.clip(0))
     to_come = np.ptp([share.later(step_s) for step_s in np.linspace(0.04, _CLOSED_S, 8)], axis=0)
     stops = _Curve(times_s, speed.later(-0.06) - _STILL_PER_S * to_come)
     closed_s, closure_per_s = stops.between(0.15, min(2.0, duration_s - _CLOSED_S)).peak()
@@ -144,7 +142,7 @@ def motion_of(fitted: BreathFit) -> Motion:
         abruptness=_abruptness(share, duration_s) - _abruptness_by_build(fitted),
         duration_s=duration_s,
         last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
-        dip_per_s=dips.between(*first_second).peak()[1],
+        dip_per_s=min(_dips(each).between(*first_second).peak()[1] for each in (share, chest)),
         closure_per_s=closure_per_s,
         closed_s=closed_s,
         surge_per_s=largest_rise(slow),
@@ -162,6 +160,12 @@ def _shares(times_s: Floats, trace_mm: Floats, duration_s: float) -> tuple[_Curv
     full_mm = float(trace.between(-_HOLD_S, 0).values.min())
     rise_mm = float(trace.between(0, min(duration_s, _ACTIVE_S)).values.max()) - full_mm
     return _Curve(times_s, (trace_mm - full_mm) / max(rise_mm, 0.1)), rise_mm
+
+
+def _dips(trace: _Curve) -> _Curve:
+    speed = trace.speed(STEEPEST_SPAN_S)
+    sides = np.minimum(speed.later(-_COUGH_S), speed.later(_COUGH_S))
+    return _Curve(trace.times_s, sides - speed.values.clip(0))
 
 
 def _at_full_inspiration(before: _Curve, within: float) -> tuple[float, float]:

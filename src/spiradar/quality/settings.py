@@ -31,7 +31,7 @@ class QualitySettings:
     most_surge_per_s: float = 0.5
     most_retreat_share: float = 0.45
     most_recoil_per_s: float = 1.8
-    most_dip_per_s: float = 0.42
+    most_dip_per_s: float = 0.38
     most_closure_per_s: float = 0.27
 
     most_bev_share: float = 0.10
