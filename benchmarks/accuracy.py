@@ -21,8 +21,20 @@ from spiradar.study.folds import cross_validate
 from spiradar.study.simulated import trial_of
 
 SEEDS = range(9201, 9206)
+
+
+def undeformed(maneuver):
+    echoing = maneuver.part_shares > 0
+    return replace(
+        maneuver, parts_mm=maneuver.parts_mm[echoing], part_shares=maneuver.part_shares[echoing]
+    )
+
+
 ABLATIONS = {
-    "the paper's one beam for the chest": lambda m: replace(m, displacement_mm=m.beam_mm),
+    "no deformation": undeformed,
+    "the paper's one beam for the chest": lambda m: replace(
+        undeformed(m), displacement_mm=m.beam_mm
+    ),
     "no separation of the trunk": lambda m: replace(
         m, parts_mm=m.displacement_mm[None], part_shares=np.ones(1)
     ),

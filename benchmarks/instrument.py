@@ -101,6 +101,11 @@ def scatter(sittings, name):
     return np.sqrt((np.diff(logs) ** 2).sum() / freedom)
 
 
+def faults(sittings):
+    blows = (blow for each in sittings for blow, _ in each.pairs if blow.verdict != "acceptable")
+    return dict(Counter(blow.quality.codes[0] for blow in blows).most_common())
+
+
 def found(sittings):
     verdicts = [blow.verdict for each in sittings for blow, _ in each.pairs]
     count = sum(len(each.truths) for each in sittings)
@@ -158,7 +163,7 @@ def report(children):
             each.phase.pattern.name for each in sittings if each.phase and each.phase.pattern
         )
         print(
-            f"{group}: {found(sittings)}; intervals cover "
+            f"{group}: {found(sittings)} {faults(sittings)}; intervals cover "
             f"{covered(sittings)}; {dict(patterns)}; falling blows A or B: {np.mean(graded):.0%}"
         )
 

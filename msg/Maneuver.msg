@@ -17,6 +17,7 @@ float64[] displacement_mm
 float64[] beam_mm
 # Each resolved part of the torso, parts x samples with the sample fastest.
 float64[] parts_mm
-# Each part's share of the echo.
+# Each part's share of the echo. A last part with a share of 0 is no echo: it is the chest less
+# the torso's deformation.
 float64[] part_shares
 SignalQuality signal

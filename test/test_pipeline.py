@@ -8,6 +8,8 @@ from scipy.signal import find_peaks
 
 from spiradar import analyze
 from spiradar.breath.fit import fit_breath
+from spiradar.chest.ranging import RangeGrid, RangeTransform, join
+from spiradar.chest.torso import Torso
 from spiradar.maneuver.paper import paper_expiration
 from spiradar.maneuver.settings import DetectorSettings
 from spiradar.pipeline import scan
@@ -194,3 +196,14 @@ def test_real_breathing(real_data):
     assert 2.8 < strokes_mm.min() < strokes_mm.max() < 4.8
     # A slip is 2.4 mm between two frames.
     assert abs(trace_mm[7:] - trace_mm[:-7]).max() < 0.7
+
+
+def test_a_real_chest_deforms_as_it_breathes(real_data):
+    (capture,) = (real_data / "radar/iwr6843-breathing").glob("*.bin")
+    source = open_recording(capture).source
+    block = join(list(map(RangeTransform(source.profile), source.blocks(400))))
+    torso = Torso(block, RangeGrid(source.profile).ranges_m, source.profile, 0.7, (0, 399))
+    chest_mm, (parts_mm, _) = torso.displacement_mm, torso.parts()
+    breathing = abs(np.diff(chest_mm)) > 0.1
+    moved_mm, deformed_mm = abs(np.diff([chest_mm, chest_mm - parts_mm[-1]]))[:, breathing].sum(1)
+    assert deformed_mm / moved_mm == pytest.approx(0.65, abs=0.05)

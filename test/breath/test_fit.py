@@ -5,6 +5,7 @@ import pytest
 from sketches import sketch_maneuver, sketch_reference, sketch_volume
 
 from spiradar.breath.fit import fit_breath
+from spiradar.breath.settings import DEFAULT_SETTINGS
 from spiradar.maneuver.indices import indices_of
 from spiradar.spirometer.references import read_reference
 
@@ -16,6 +17,21 @@ def with_shoulders(chest_mm, shoulders_mm, blow=BLOW):
     return replace(
         blow, displacement_mm=chest_mm, parts_mm=parts_mm, part_shares=np.array([0.9, 0.1])
     )
+
+
+def deforming(blow, spread=0.45, trunk_mm=0.0):
+    """With shoulders, and parts that move against each other by this share of the breath."""
+    breath_mm = blow.displacement_mm
+    blow = with_shoulders(breath_mm + trunk_mm, 0.4 * breath_mm + trunk_mm, blow)
+    return replace(
+        blow,
+        parts_mm=np.vstack([blow.parts_mm, (1 - spread) * breath_mm + trunk_mm]),
+        part_shares=np.append(blow.part_shares, 0),
+    )
+
+
+def size_mm(blow, **settings):
+    return fit_breath(blow, replace(DEFAULT_SETTINGS, **settings)).indices.excursion_mm
 
 
 @pytest.mark.parametrize("emptying_s", [0.3, 0.6, 1.1])
@@ -63,3 +79,31 @@ def test_the_shoulders_show_a_lean_that_the_chest_alone_would_count_as_air():
     truth = fit_breath(BLOW).indices.ratio_percent
     errors = [abs(fit_breath(each).indices.ratio_percent - truth) for each in (alone, both)]
     assert errors[1] < 1 < 2 < errors[0]
+
+
+@pytest.mark.parametrize("share", [-0.15, 0.15])
+def test_the_deformation_shows_a_trunk_that_moves_in_step_with_the_blow(share):
+    blown_mm = BLOW.displacement_mm * (BLOW.times_s > -0.3)
+    carried, still = deforming(BLOW, trunk_mm=share * blown_mm), deforming(BLOW)
+    without, with_it = (
+        abs(np.log(size_mm(carried, **each) / size_mm(still, **each)))
+        for each in ({"deformation_weight": 0}, {})
+    )
+    assert with_it < 0.75 * without < 0.6 * abs(share)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.85, 1.3])
+def test_the_deformation_damps_no_change(share):
+    sizes_mm = [size_mm(deforming(sketch_maneuver(sketch_volume(2.5 * s)))) for s in (1, share)]
+    assert 0.98 < np.log(sizes_mm[1] / sizes_mm[0]) / np.log(share) < 1.05
+
+
+@pytest.mark.parametrize("spread", [0, 0.1, 0.3, 0.45, 0.65])
+def test_a_torso_of_any_stiffness_is_read_at_about_its_size(spread):
+    assert size_mm(deforming(BLOW, spread)) == pytest.approx(size_mm(BLOW), rel=0.08)
+
+
+def test_a_maneuver_with_no_deformation_on_record_is_read_without_it():
+    blow = with_shoulders(BLOW.displacement_mm, 0.1 * BLOW.displacement_mm)
+    assert blow.deformation_mm is None
+    assert size_mm(blow) == size_mm(blow, deformation_weight=0)

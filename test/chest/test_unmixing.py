@@ -3,18 +3,27 @@ import pytest
 
 from spiradar.chest import phase
 from spiradar.chest.tracker_settings import TRACKER
-from spiradar.chest.unmixing import mean_steps_rad
+from spiradar.chest.unmixing import mean_steps_rad, spread_steps_rad
 
 GAINS = np.array([0.3, 0.8, 1.0, 1.2])
 BREATH_RAD = 80 * np.sin(np.linspace(0, np.pi / 2, 1000)) ** 2
 
 
-def gain_seen(amplitudes, exponent, gains=GAINS):
-    """Of four reflectors in eight channels."""
+def echoes_of(phases_rad, amplitudes=(0.3, 1, 1, 1), noise=0.002):
+    """Four reflectors in eight channels."""
     rng = np.random.default_rng(0)
-    patterns = np.exp(2j * np.pi * rng.random((len(gains), 8))) * np.array(amplitudes)[:, None]
-    noise = 0.002 * rng.normal(size=(len(BREATH_RAD), 16)).view(complex)
-    echoes = (np.exp(1j * np.outer(BREATH_RAD, gains)) @ patterns + noise).astype(np.complex64)
+    patterns = np.exp(2j * np.pi * rng.random((4, 8))) * np.array(amplitudes)[:, None]
+    noise = noise * rng.normal(size=(len(phases_rad), 16)).view(complex)
+    return (np.exp(1j * phases_rad) @ patterns + noise).astype(np.complex64)
+
+
+def spread_rad(phases_rad, noise=0.002):
+    chest_rad = np.diff(phases_rad.mean(axis=1))
+    return spread_steps_rad(echoes_of(phases_rad, noise=noise), chest_rad, 2 * noise**2, 0.004)
+
+
+def gain_seen(amplitudes, exponent, gains=GAINS):
+    echoes = echoes_of(np.outer(BREATH_RAD, gains), amplitudes)
     strongest_rad = np.angle(phase.pulse_pairs(echoes)).astype(float)
     return mean_steps_rad(echoes, strongest_rad, 8e-6, exponent).sum() / BREATH_RAD[-1]
 
@@ -34,3 +43,28 @@ def test_a_weak_still_part_is_followed_behind_strong_moving_ones():
 @pytest.mark.parametrize("exponent", [TRACKER.chest_exponent, TRACKER.still_exponent])
 def test_a_body_that_moves_as_one_is_its_own_mean_and_stillest_part(exponent):
     assert gain_seen([0.3, 1, 1, 1], exponent, np.ones(4)) == pytest.approx(1, abs=0.002)
+
+
+@pytest.mark.parametrize("size", [0.5, 1, -1, 2])
+@pytest.mark.parametrize("lean_rad", [0, 40])
+def test_the_spread_is_the_sd_of_the_parts_motion_however_the_whole_body_moves(size, lean_rad):
+    lean = np.sign(size) * np.linspace(0, lean_rad, len(BREATH_RAD))
+    found_rad = spread_rad(size * np.outer(BREATH_RAD, GAINS) + lean[:, None]).sum()
+    assert found_rad == pytest.approx(size * BREATH_RAD[-1] * GAINS.std(), rel=0.06)
+
+
+def test_a_body_that_moves_as_one_has_no_spread():
+    assert abs(spread_rad(np.outer(BREATH_RAD, np.ones(4)))).sum() < 0.005 * BREATH_RAD[-1]
+
+
+def test_noise_adds_little_spread_while_a_breath_is_held():
+    held_rad = np.append(BREATH_RAD, np.full(1000, BREATH_RAD[-1]))
+    steps_rad = abs(spread_rad(np.outer(held_rad, GAINS), noise=0.05))
+    assert steps_rad[:1000].sum() == pytest.approx(BREATH_RAD[-1] * GAINS.std(), rel=0.06)
+    assert steps_rad[1000:].sum() < 0.03 * steps_rad[:1000].sum()
+
+
+@pytest.mark.parametrize("count", [2, 3, 40])
+def test_a_dead_or_a_tiny_stream_has_no_spread(count):
+    echoes, still_rad = np.zeros((count, 8), np.complex64), np.zeros(count - 1)
+    assert not spread_steps_rad(echoes, still_rad, 0.0, 0.004).any()

@@ -35,6 +35,7 @@ def gasp(times_s):
     [
         maneuver(),
         replace(maneuver(lead_s=4), blow_score=2),
+        replace(maneuver(lead_s=4, extra_mm=shift(-5, -2.4, 1.2)), blow_score=4.5),
         maneuver(0.8),
         maneuver(5.0),
         maneuver(tau_s=1.6, blow_s=9),
@@ -47,6 +48,7 @@ def gasp(times_s):
     ids=[
         "usual",
         "less sure",
+        "long, and ends where it began",
         "small",
         "large",
         "obstructed",
@@ -123,7 +125,7 @@ def test_each_fault_has_its_cost_and_its_advice(blow, code, fev1, fvc, advice):
 
 @pytest.mark.parametrize(
     ("rise_s", "lurch_mm", "alone", "with_hand"),
-    [(0.6, 4.0, A, U), (0.06, -3.0, U, A)],
+    [(0.6, 4.0, A, U), (0.06, -5.0, U, A)],
     ids=["imitates a blast", "hides a blast"],
 )
 def test_a_hand_in_view_gives_a_lurch_away(rise_s, lurch_mm, alone, with_hand):
@@ -134,6 +136,16 @@ def test_a_hand_in_view_gives_a_lurch_away(rise_s, lurch_mm, alone, with_hand):
         blow, parts_mm=np.stack([hand_mm, blow.displacement_mm]), part_shares=np.array([0.2, 0.8])
     )
     assert (assess(blow).verdict, assess(seen).verdict) == (alone, with_hand)
+
+
+def test_a_hand_that_twitches_by_itself_makes_no_cough():
+    blow = maneuver()
+    times_s = blow.times_s
+    hand_mm = 6 * np.sin(2 * np.pi * times_s / 0.4) * np.exp(-(((times_s - 0.7) / 0.25) ** 2))
+    seen = replace(
+        blow, parts_mm=np.stack([hand_mm, blow.displacement_mm]), part_shares=np.array([0.2, 0.8])
+    )
+    assert "cough" not in assess(seen).codes
 
 
 def test_a_sensors_mild_fault_hides_no_fault_of_effort():
@@ -151,8 +163,9 @@ def test_the_gravest_finding_gives_the_advice():
     arrays(float, st.integers(2, 400), elements=st.floats(-100, 100)),
     st.floats(0, 1),
     st.floats(0, 1),
+    st.sampled_from([(1.0,), (0.6, 0.4), (0.6, 0.4, 0.0)]),
 )
-def test_any_trace_gives_finite_figures(trace_mm, start, end):
+def test_any_trace_gives_finite_figures(trace_mm, start, end, shares):
     length_s = (len(trace_mm) - 1) / 125
     zero_s, end_s = sorted((start * length_s, end * length_s))
     blow = replace(
@@ -161,7 +174,8 @@ def test_any_trace_gives_finite_figures(trace_mm, start, end):
         time_zero_s=zero_s,
         end_s=end_s,
         displacement_mm=trace_mm,
-        parts_mm=trace_mm[None, ::-1],
+        parts_mm=np.array([trace_mm[::-1], 0.3 * trace_mm, -trace_mm])[: len(shares)],
+        part_shares=np.array(shares),
     )
     figures = asdict(motion_of(fit_breath(blow))).values()
     assert np.isfinite([each for each in figures if each is not None]).all()

@@ -15,7 +15,7 @@ from spiradar.maneuver.indices import ChestIndices, chest_indices_of
 from spiradar.maneuver.paper import paper_expiration
 from spiradar.maneuver.records import Maneuver
 
-_DRAWS = 24
+_DRAWS = 96
 _EARLIEST_S = -0.6
 _LEAST_SIZE_MM = 0.1
 

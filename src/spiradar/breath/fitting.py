@@ -15,9 +15,12 @@ from spiradar.breath.separation import Breath
 from spiradar.breath.settings import DEFAULT_SETTINGS, BreathSettings
 from spiradar.breath.shapes import library
 
-_FREEDOM = 4.0
+_FREEDOM = 1.15
 """How firmly the strength of the noise is held to its prior, in samples. More would pull even a
 clean blow toward the usual shape."""
+
+_TELLING = 0.35
+"""What a sample counts against the prior over shapes, since no real blow is exactly one."""
 
 _COMPONENTS = 24
 
@@ -101,7 +104,7 @@ def fit_shapes(breath: Breath, single_site: bool, settings: BreathSettings) -> S
     misfit = np.maximum(products[-1, -1] - sizes_mm * on_rise - bent_mm * on_bend, 0)
 
     log_weights = library().log_prior - 0.5 * np.log(determinant)
-    log_weights -= (len(trace_mm) + _FREEDOM) / 2 * np.log(_FREEDOM + misfit)
+    log_weights -= (_TELLING * len(trace_mm) + _FREEDOM) / 2 * np.log(_FREEDOM + misfit)
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
     fitted_mm = (weights * sizes_mm) @ rises + (weights * bent_mm) @ bends

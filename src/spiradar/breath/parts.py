@@ -32,7 +32,7 @@ class Parts:
     def gains(self, breath_mm: Floats) -> tuple[Floats, Flags]:
         """How much each follows this breath, against the chest, and which are hands."""
         breath_mm = breath_mm - breath_mm.mean()
-        gains = self.traces_mm @ breath_mm / max(self.chest_mm @ breath_mm, 1e-9)
+        gains = (self.traces_mm @ breath_mm / max(self.chest_mm @ breath_mm, 1e-9)).clip(-2, 3)
         in_front = np.arange(len(gains)) < np.argmax(self.shares * np.clip(gains, 0, 1) ** 4)
         return gains, in_front & (gains < _HAND_GAIN)
 

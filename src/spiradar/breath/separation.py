@@ -117,7 +117,7 @@ def _errors_along(
 ) -> tuple[Floats, Floats]:
     """What a usual part gathers along the breath, by its uneven share and by speckle.
 
-    Each is the covariance (samples, samples) of a share that varies, summed over the breath's steps.
+    Each is a covariance (samples, samples): of a share that varies, summed over the steps.
     """
     steps_mm = np.diff(breath_mm, prepend=breath_mm[0])
     blowing = np.arange(len(breath_mm)) > motion.blow.start

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 class BreathSettings:
     """All are standard deviations, unless they say otherwise.
 
-    The trunk's are those of the simulator, whose body motion was set by the paper's figures. The
-    chest wall's follow strap recordings of real blows. The rest were chosen for the least scatter
-    of equal blows on simulated torsos (`benchmarks/accuracy.py` reports on other seeds).
+    The trunk's began as the simulator's, and the chest wall's follow strap recordings of real
+    blows. Most were then tuned on simulated blows of unequal size, a third with real curves,
+    for the least error at a slope of 1 (`benchmarks/instrument.py` reports on other seeds).
     """
 
     slow_sway_mm: float = 0.7

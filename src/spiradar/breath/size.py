@@ -15,7 +15,7 @@ USUAL_INSPIRED = 0.75
 _PLAUSIBLE_INSPIRED = (0.4, 1.4)
 _USUAL_GAINS = (0.4, 0.1)
 """How much the torso's stiller parts breathe, and a hand, against the chest."""
-_DOUBT = 1.5
+_DOUBT = 2.5
 """Parts whose weights, in 1/mm², sum to this count by half."""
 _USUAL_DEFORMATION, _UNUSUAL = 0.45, 1.25
 """Against the chest's own motion. Four in five simulated torsos are within this factor of it."""
@@ -24,6 +24,7 @@ _DEFORMED_BY_TRUNK_MM = 0.45
 _BLAST_PER_S = 0.35
 """At this flow, in blows a second, the deformation counts by half."""
 _BREATHING_MM_S = 2.5
+"""A chest that is slower than this may only be swaying."""
 
 
 def inspired_mm(breath: Breath) -> float:
@@ -64,7 +65,7 @@ def _deformed_share(breath: Breath, rise_mm: float, shares: Floats) -> float:
     weights = np.maximum.accumulate((flow_squared / (flow_squared + _BLAST_PER_S**2))[::-1])[::-1]
     weights *= blow_s[1:] > -0.16
     deformed_mm = weights @ parts.deformed_mm[breath.blow] - _DEFORMED_BY_TRUNK_MM
-    seen = deformed_mm / max(rise_mm * (weights @ blown), 0.1)
+    seen = deformed_mm / max(rise_mm * float(weights @ blown), 0.1)
 
     # A torso that is unlike the usual one in all its breathing is held to its own deformation.
     moved_mm = abs(np.append(np.diff(breath.trace_mm[: breath.blow.start + 1]), rise_mm * blown))
@@ -89,5 +90,5 @@ def _carried_share(breath: Breath, settings: BreathSettings) -> float:
     rises_mm = traces_mm[:, out].mean(axis=1) - traces_mm[:, full].mean(axis=1)
     gains, hands = parts.gains(breath.trace_mm)
     beyond = np.clip(rises_mm[1:] / max(rises_mm[0], 1.0) - np.take(_USUAL_GAINS, hands), -0.5, 0.5)
-    weights = np.maximum(1 - gains, 0) ** 2 / (1.7 * parts.errors_mm**2 + 0.01 + 0.1 * hands)
+    weights = np.maximum(1 - gains, 0) ** 2 / (parts.errors_mm**2 + 0.006 + 0.06 * hands)
     return float(settings.still_parts_weight * (weights @ beyond) / (weights.sum() + _DOUBT))

@@ -69,9 +69,10 @@ def spread_steps_rad(echoes: Complexes, chest_rad: Floats, noise: float, period_
     if len(starts) < 2:
         return np.zeros(len(chest_rad))
     turned = np.exp(-1j * np.append(0, np.cumsum(chest_rad))).astype(np.complex64)
-    pooled = np.add.reduceat(echoes * turned[:, None], starts) / counts[:, None]
+    pooled = np.add.reduceat(echoes * turned[:, None], starts).astype(complex) / counts[:, None]
     travel_rad = np.add.reduceat(abs(speeds_rad), starts[:-1]) + 1e-9
-    whitening = _whitening(pooled, travel_rad, noise * np.average(1 / counts[1:], 0, travel_rad))
+    pooled_noise = noise * float(np.average(1 / counts[1:], weights=travel_rad))
+    whitening = _whitening(pooled, travel_rad, pooled_noise)
     white = pooled @ whitening
     powers = phase.power(white).sum(axis=1) + 1e-30
     by_noise = noise / counts * phase.power(whitening).sum() / powers * (1 - 1 / white.shape[1])

@@ -251,7 +251,7 @@ class Detector:
         )
 
     def _stillest(self, candidate: _Candidate, now: int, view: View) -> tuple[int, float] | None:
-        """The lit column of the same body that rose least, and its share of the candidate's rise."""
+        """The lit column of the same body that rose least, and its share of this rise."""
         column, steepest = candidate.column, candidate.steepest
         lit = np.flatnonzero(view.weights)
         lit = lit[(column - view.reach <= lit) & (lit <= column + view.reach // 2)]

@@ -169,15 +169,19 @@ def _doubt(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Itera
     """A sharp sigh or a shift in the chair can pass every other rule.
 
     But a sigh ends about where it began, and no breath in takes a shift back. Real blows can look
-    so on a chest too, and then the detector must be surer, and the blow long or asked for.
+    so on a chest too, and then the detector must be surer, the more so the shorter the blow.
     """
     inspired = motion.inspired_share
     emptied = (
         inspired is not None and inspired < limits.emptied_inspired_share and not _endless(motion)
     )
-    scores = limits.sure_scores if maneuver.prompt_s is None else limits.sure_prompted_scores
-    sigh = not emptied and maneuver.prompt_s is None and motion.duration_s < limits.longest_sigh_s
-    if maneuver.blow_score is not None and (sigh or maneuver.blow_score < scores[not emptied]):
+    if maneuver.prompt_s is not None:
+        least = limits.sure_prompted_scores[not emptied]
+    elif emptied:
+        least = limits.sure_score
+    else:
+        least = float(np.interp(motion.duration_s, limits.sigh_s, limits.sure_sigh_scores))
+    if maneuver.blow_score is not None and maneuver.blow_score < least:
         reason = "This may not have been a forced blow."
         yield Finding("doubtful", "usable", "usable", reason, _WHOLE)
 

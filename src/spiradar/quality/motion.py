@@ -6,7 +6,7 @@ import numpy as np
 
 from spiradar.arrays import Floats
 from spiradar.breath.fit import BreathFit
-from spiradar.breath.size import USUAL_INSPIRED, inspired_mm
+from spiradar.breath.size import inspired_mm
 from spiradar.maneuver.expiration import RATE_HZ, STEEPEST_SPAN_S
 from spiradar.maneuver.rise import largest_rise
 
@@ -21,11 +21,8 @@ _ACTIVE_S = 5.0
 _CLOSED_S, _STILL_PER_S = 0.8, 10.0
 """Behind a closed glottis the chest stays put. One that the abdomen pushes out moves on."""
 _BLAST_S = 0.7
-_START_S = 0.4
-_PER_LOG_INSPIRED = 0.16
-"""A chest whose breath in looks deep moves most near full lungs, and so starts more abruptly."""
-_PER_RATIO_POINT, _USUAL_RATIO_PERCENT = 0.0025, 80.0
-"""Narrow airways slow it. A high ratio earns nothing, since a blow cut short has one too."""
+_START_S = 0.15
+"""The time in which a good blast reaches its flow (ATS/ERS)."""
 _BROAD_SPAN_S = 0.4
 """Longer than the trunk's lurch at the blast."""
 _SLOW_SPAN_S = 0.6
@@ -53,8 +50,7 @@ class Motion:
     hesitation_s: float
     rise_time_s: float
     abruptness: float
-    """How much farther the chest came in the blast's first 0.4 s than in those before,
-    as a share of about a second's motion, had the child the usual chest and airways."""
+    """The most speed that the chest gained from one 0.15 s to the next, over the blast's own."""
     duration_s: float
     last_second_share: float
     """How far the last second took the chest beyond where it had been."""
@@ -129,7 +125,7 @@ def motion_of(fitted: BreathFit) -> Motion:
     active_s = min(duration_s, _ACTIVE_S)
     slow = chest.speed(_SLOW_SPAN_S).between(peak_s + _SLOW_SPAN_S / 2, active_s).values.clip(0)
     steady = share.mean_over(_WOBBLE_S)
-    after = chest.mean_over(0.3).between(duration_s, times_s[-1] - 0.15)
+    after = share.mean_over(0.3).between(duration_s, times_s[-1] - 0.15)
     return Motion(
         excursion_mm=excursion_mm,
         inspired_share=inspired_mm(breath) / max(excursion_mm, _TINY)
@@ -139,7 +135,7 @@ def motion_of(fitted: BreathFit) -> Motion:
         bev_share=max(0.0, min(share.at(0), chest.at(0))),
         hesitation_s=max(0.0, -full_from_s),
         rise_time_s=_rise_time_s(speed.between(-np.inf, peak_s).values / peak_speed),
-        abruptness=_abruptness(share, duration_s) - _abruptness_by_build(fitted),
+        abruptness=_abruptness(share, duration_s),
         duration_s=duration_s,
         last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
         dip_per_s=min(_dips(each).between(*first_second).peak()[1] for each in (share, chest)),
@@ -183,14 +179,8 @@ def _rise_time_s(rising: Floats) -> float:
     return int(np.append(rising[start:] >= 0.9, True).argmax()) / RATE_HZ
 
 
-def _abruptness_by_build(fitted: BreathFit) -> float:
-    by_chest = _PER_LOG_INSPIRED * float(np.log(fitted.inspired / USUAL_INSPIRED))
-    return by_chest + _PER_RATIO_POINT * min(fitted.indices.ratio_percent - _USUAL_RATIO_PERCENT, 5)
-
-
 def _abruptness(trace: _Curve, duration_s: float) -> float:
-    blown = _Curve(trace.times_s, trace.values - trace.between(-_HOLD_S, 0).values.min())
-    middle_s, _ = blown.speed(_BROAD_SPAN_S).between(-0.3, min(1.1, duration_s)).peak()
-    ahead, behind = blown.later(_START_S) - blown.values, blown.values - blown.later(-_START_S)
-    _, kink = _Curve(blown.times_s, ahead - behind.clip(0)).between(middle_s - 0.7, middle_s).peak()
-    return kink / max(blown.at(min(middle_s + 0.8, duration_s)), kink)
+    middle_s, speed = trace.speed(_BROAD_SPAN_S).between(-0.3, min(1.1, duration_s)).peak()
+    ahead, behind = trace.later(_START_S) - trace.values, trace.values - trace.later(-_START_S)
+    _, kink = _Curve(trace.times_s, ahead - behind.clip(0)).between(middle_s - 0.7, middle_s).peak()
+    return kink / _START_S / speed

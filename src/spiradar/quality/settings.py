@@ -19,14 +19,16 @@ class QualitySettings:
 
     no_blow_score: float = -5.0
     """Below these log odds of the detector, what followed a prompt was no forced blow."""
-    sure_scores: tuple[float, float] = (1.0, 5.0)
-    """Below these, a blow is at best usable: if it plainly emptied the lungs, and if it did not."""
-    sure_prompted_scores: tuple[float, float] = (-2.5, 0.5)
-    """The same after a prompt, which makes a blow likelier."""
     emptied_inspired_share: float = 0.84
     """With a smaller breath in than this, the blow went well below where that began."""
-    longest_sigh_s: float = 4.0
-    """An unprompted rise that did not, and is over as soon as this, is at best usable."""
+    sure_score: float = 1.0
+    """Below these log odds, a blow that did so is at best usable."""
+    sigh_s: tuple[float, float] = (3.5, 5.5)
+    sure_sigh_scores: tuple[float, float] = (10.0, 4.0)
+    """The same for one that did not, and lasts so long. Real deep breaths that the detector had
+    not been fitted on reached 5.5 if they were over within 4 s, and 3.1 otherwise."""
+    sure_prompted_scores: tuple[float, float] = (-2.5, 0.5)
+    """For either kind after a prompt, which makes a blow likelier."""
 
     most_surge_per_s: float = 0.5
     most_retreat_share: float = 0.45
@@ -36,7 +38,7 @@ class QualitySettings:
 
     most_bev_share: float = 0.10
     """Twice the limit of ATS/ERS, since the trunk's lurch adds to it."""
-    least_abruptness: float = 0.43
+    least_abruptness: float = 0.7
     most_rise_time_s: float = 0.25
     """ATS/ERS advise 0.15 s for the air."""
     most_hesitation_s: float = 2.0

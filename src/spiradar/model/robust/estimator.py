@@ -27,6 +27,11 @@ _Z = 1.645
 _SINGLE_SITE_REPEAT_SD = np.array([0.15, 0.15, 0.45, 0.25])
 _SINGLE_SITE_DAY_SD = np.array([0.28, 0.28, 0.45, 0.3])
 
+_DAY_SD = np.array([0.045, 0.045, 0.0, 0.045])
+"""What another day adds to another sitting for a radar, on simulated torsos."""
+_BY_TRUNK = np.array([0.25, 0.25, 0.5, 0.25])
+"""The share of a typical blow's variance that does not shrink with the blow."""
+
 RELEASE_1_SCALE = 1.15
 """Release 0.1.0 read the chest's rise smaller by this factor, on simulated torsos."""
 _RELEASE_1_SD = 0.08
@@ -85,9 +90,8 @@ class RobustEstimator(Stored):
         curve = reshape(breath.curve, np.clip(values, *_LIMITS))
         indices = indices_of(curve)
 
-        # Half of a typical blow's scatter is the trunk's, which does not shrink with the blow.
         smallness = min(self.typical_mm / breath.indices.excursion_mm, 4.0)
-        repeat_sd = np.array(self.repeat_sd) * math.sqrt((1 + smallness**2) / 2)
+        repeat_sd = np.array(self.repeat_sd) * np.sqrt(1 + _BY_TRUNK * (smallness**2 - 1))
         if single_site:
             repeat_sd = np.maximum(repeat_sd, _SINGLE_SITE_REPEAT_SD)
         margins = self._margins(repeat_sd, single_site, calibration)
@@ -128,9 +132,8 @@ class RobustEstimator(Stored):
         if calibration is None:
             return own
         variance = repeat_sd**2 * (1 + 1 / calibration.blows) + 2 * np.square(self.sitting_sd)
-        variance += (
-            single_site * _SINGLE_SITE_DAY_SD**2 + (calibration.version < 2) * _RELEASE_1_SD**2
-        )
+        variance += (_SINGLE_SITE_DAY_SD if single_site else _DAY_SD) ** 2
+        variance += (calibration.version < 2) * _RELEASE_1_SD**2
         margins = _Z * np.sqrt(variance)
         if own is not None and not calibration.fev1_l:
             margins[2] = own[2]
