@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from spiradar.maneuver.detector import TICK, Detector, View
+from spiradar.maneuver.candidate import View
+from spiradar.maneuver.detector import TICK, Detector
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.history import History
 from spiradar.maneuver.prompts import Prompts

@@ -1,39 +1,27 @@
-"""Finds each rise of the chest as it happens, follows it to its end, and asks if it was a blow."""
+"""Finds each rise of the chest as it happens, and asks at its end if it was a blow."""
 
 from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spiradar.arrays import Floats
-from spiradar.maneuver.expiration import LONGEST_EXPIRATION_S, RATE_HZ
+from spiradar.maneuver.candidate import GROWN, STEP, Candidate, View, in_samples
+from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.history import History
 from spiradar.maneuver.prompts import Prompts
 from spiradar.maneuver.rise import STRIDE, USUAL_STROKE_MM, Rise
 from spiradar.maneuver.settings import DetectorSettings
 
-
-def _samples(duration_s: float) -> int:
-    return round(duration_s * RATE_HZ)
-
-
 TICK = 10
 """The detector looks once in so many samples, on the same samples in every run."""
 
-_STEP = _samples(0.4)
 _PEAK_TICKS = 10
 """A rise begins at a step that is larger than any other within so many ticks."""
-_LEVEL = _samples(0.8)
-"""The chest's level is a mean over about one wobble of the trunk."""
-_GROWN = _samples(1.6)
-_LATE_PROMPT = _samples(2.6)
+_LATE_PROMPT = in_samples(2.6)
 """A prompt may be told 2 s late, so nothing is decided sooner than this after a blast."""
-_LONGEST_INSPIRATION = _samples(2.0)
-_BEFORE_INSPIRATION = _samples(2.0)
-_REVISED = _samples(2.8)
+_BEFORE_INSPIRATION = in_samples(2.0)
+_REVISED = in_samples(2.8)
 _LEAST_CHEST_SHARE = 0.4
-_MOST_STILL_SHARE = 0.65
-"""A column that follows more of a rise than this cannot tell a lean from a breath in."""
 
 
 @dataclass(frozen=True)
@@ -48,39 +36,6 @@ class Detection:
     prompt_s: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class View:
-    """What can be watched now.
-
-    `weights` (columns,) is the amplitude of each one's moving echo, or 0 where its trace means
-    nothing. `chest` is the located chest's column, if its echo is clear. What was located may be a
-    hand, and then the chest is up to `reach` columns behind it.
-    """
-
-    weights: Floats
-    chest: int | None = None
-    reach: int = 0
-
-
-@dataclass
-class _Candidate:
-    """A rise under way. `steepest`, `fell` and `end` are samples.
-
-    `top_mm` is its highest level, at sample `top_at`. A lean forward takes it along, and `full_mm`
-    too, by `leaned_mm` in all.
-    """
-
-    column: int
-    steepest: int
-    full_mm: float
-    top_mm: float
-    top_at: int
-    leaned_mm: float = 0.0
-    likely: bool = False
-    fell: int | None = None
-    end: int | None = None
-
-
 class Detector:
     """Call `look` at every tick of the history. Its traces rise on expiration."""
 
@@ -88,7 +43,7 @@ class Detector:
         self._history, self._prompts, self._settings = history, prompts, settings
         self._seen = history.end
         self._strengths: deque[float] = deque([0.0], _PEAK_TICKS)
-        self._candidates: list[_Candidate] = []
+        self._candidates: list[Candidate] = []
         self._last_end = -np.inf
         self._stroke_mm = USUAL_STROKE_MM
         self._attempts: dict[float, Detection] = {}
@@ -114,87 +69,46 @@ class Detector:
     def look_again(self, now: int) -> None:
         """The history's last seconds were corrected: look for a blast in them afresh."""
         self._seen = min(self._seen, max(now - _REVISED, self._history.start_before(now)))
-        self._candidates = [c for c in self._candidates if c.steepest + _STEP // 2 <= self._seen]
+        self._candidates = [c for c in self._candidates if c.steepest + STEP // 2 <= self._seen]
         self._strengths.extend([0.0] * _PEAK_TICKS)
 
     def _watch(self, now: int, view: View) -> None:
         """Take the largest step in any column for the start of a rise."""
         history, strength = self._history, 0.0
-        if now - _STEP > max(history.start_before(now), self._last_end):
-            recent_mm = history.traces_mm(now - _STEP, now)[:, : len(view.weights)]
+        if now - STEP > max(history.start_before(now), self._last_end):
+            recent_mm = history.traces_mm(now - STEP, now)[:, : len(view.weights)]
             steps_mm = recent_mm[-1] - recent_mm[0]
             strengths = (steps_mm >= self._settings.least_step_mm) * view.weights * steps_mm**2
             column = int(strengths.argmax())
             strength = float(strengths[column])
         if strength > max(self._strengths):
-            steepest = now - _STEP // 2
+            steepest = now - STEP // 2
             if self._candidates and steepest - self._candidates[-1].steepest <= _PEAK_TICKS * TICK:
                 self._candidates.pop()
-            full_mm = float(history.traces_mm(now - 2 * _STEP - _LEVEL, now)[:, column].min())
-            candidate = _Candidate(column, steepest, full_mm, full_mm, now)
+            candidate = Candidate(history, column, steepest, now)
             self._candidates.append(candidate)
             if steps_mm[column] >= self._settings.least_size_mm:
                 self._foresee(candidate, now, view)
         self._strengths.append(strength)
 
-    def _follow(self, candidate: _Candidate, now: int, view: View) -> bool:
+    def _follow(self, candidate: Candidate, now: int, view: View) -> bool:
         """Whether the rise is over, and so is the breath in after it."""
-        settings, age = self._settings, now - candidate.steepest
-        recent_mm = self._history.traces_mm(now - _LEVEL, now)[:, candidate.column]
+        age = now - candidate.steepest
         if candidate.end is None:
-            level_mm = float(recent_mm.sum()) / len(recent_mm)
-            if level_mm >= candidate.top_mm:
-                candidate.top_mm, candidate.top_at = level_mm, now
-            size_mm = candidate.top_mm - candidate.full_mm
-            if age // TICK == _GROWN // TICK:
-                if size_mm < settings.least_size_mm:
+            candidate.climb(now)
+            if age // TICK == GROWN // TICK:
+                if candidate.size_mm < self._settings.least_size_mm:
                     self._candidates = [c for c in self._candidates if c is not candidate]
                     return False
                 self._foresee(candidate, now, view)
-            back_mm = max(settings.fall_back_share * size_mm, settings.least_fall_back_mm)
-            if candidate.top_mm - level_mm >= back_mm and not self._leaned(candidate, now, view):
-                candidate.fell, candidate.end = now, self._last_level(candidate, now)
-            elif age >= _samples(LONGEST_EXPIRATION_S):
-                candidate.end = now - 1
-        if candidate.end is None or age < _LATE_PROMPT:
-            return False
-        if candidate.fell is None or now - candidate.fell >= _LONGEST_INSPIRATION:
-            return True
-        return bool(recent_mm[-1] >= recent_mm[-min(_STEP, len(recent_mm))] - 0.2)
+            candidate.end_if_back(now, view, self._settings)
+        return age >= _LATE_PROMPT and candidate.recovered(now)
 
-    def _leaned(self, candidate: _Candidate, now: int, view: View) -> bool:
-        """Whether the trunk brought the chest back from its top. If so, the top goes with it."""
-        still = self._stillest(candidate, now, view)
-        if still is None or still[1] > _MOST_STILL_SHARE:
-            return False
-        top_mm, level_mm = (
-            self._history.traces_mm(end - _LEVEL, end).mean(axis=0)
-            for end in (candidate.top_at, now)
-        )
-        back_mm, still_mm = (top_mm - level_mm)[[candidate.column, still[0]]]
-        trunk_mm = min(float(still_mm - still[1] * back_mm) / (1 - still[1]), float(back_mm))
-        leaned_mm = candidate.leaned_mm + trunk_mm
-        if trunk_mm < 0.6 * back_mm or leaned_mm > self._settings.most_lean_mm:
-            return False
-        candidate.top_mm, candidate.top_at = float(level_mm[candidate.column]), now
-        candidate.full_mm, candidate.leaned_mm = candidate.full_mm - trunk_mm, leaned_mm
-        return True
-
-    def _last_level(self, candidate: _Candidate, now: int) -> int:
-        """The sample where the last descent began."""
-        sums_mm = np.cumsum(self._history.traces_mm(candidate.steepest, now)[:, candidate.column])
-        level_mm = (sums_mm[_STEP:] - sums_mm[:-_STEP]) / _STEP
-        size_mm = candidate.top_mm - candidate.full_mm
-        high = np.flatnonzero(level_mm >= candidate.top_mm - 0.18 * size_mm)
-        descent_mm = level_mm[: high[-1] + 1] if len(high) else level_mm
-        level = np.flatnonzero(np.diff(descent_mm) * RATE_HZ > -0.06 * size_mm)
-        return candidate.steepest + (int(level[-1]) if len(level) else 0) + _STEP // 2 + 1
-
-    def _foresee(self, candidate: _Candidate, now: int, view: View) -> None:
+    def _foresee(self, candidate: Candidate, now: int, view: View) -> None:
         score = self._settings.classifier(self._rise(candidate, now, None, view))
         candidate.likely = score >= self._settings.least_score + self._settings.foresight_margin
 
-    def _decide(self, candidate: _Candidate, now: int, view: View) -> Detection | None:
+    def _decide(self, candidate: Candidate, now: int, view: View) -> Detection | None:
         """The blow, if this is one. A rise that overlaps it may be a better view of its start."""
         if not any(each is candidate for each in self._candidates):
             return None
@@ -221,25 +135,25 @@ class Detector:
         prompted = found.prompt_s is not None
         return found.score >= (settings.least_prompted_score if prompted else settings.least_score)
 
-    def _detection(self, candidate: _Candidate, now: int, end: int, view: View) -> Detection:
+    def _detection(self, candidate: Candidate, now: int, end: int, view: View) -> Detection:
         rise = self._rise(candidate, now, end, view)
-        blast, least_lead = rise.sample(rise.blast), _samples(self._settings.lead_s[0])
+        blast, least_lead = rise.sample(rise.blast), in_samples(self._settings.lead_s[0])
         start = min(rise.sample(rise.start) - _BEFORE_INSPIRATION, blast - least_lead)
         score = self._settings.classifier(rise)
         if view.chest is not None and not -1 <= candidate.column - view.chest <= view.reach:
             # A hand that moves by itself can look like a blow.
-            traces_mm = self._history.traces_mm(blast, min(now, blast + _GROWN))
+            traces_mm = self._history.traces_mm(blast, min(now, blast + GROWN))
             own_mm, chest_mm = (traces_mm - traces_mm[0]).max(0)[[candidate.column, view.chest]]
             if chest_mm < _LEAST_CHEST_SHARE * own_mm:
                 score = min(score, 2 * self._settings.least_prompted_score)
         prompt_s = self._prompts.open_at(blast / RATE_HZ)
         return Detection(candidate.column, start, blast, max(end, blast + 1), score, prompt_s)
 
-    def _rise(self, candidate: _Candidate, now: int, end: int | None, view: View) -> Rise:
-        earliest = candidate.steepest - _samples(self._settings.lead_s[1])
+    def _rise(self, candidate: Candidate, now: int, end: int | None, view: View) -> Rise:
+        earliest = candidate.steepest - in_samples(self._settings.lead_s[1])
         first = now - (now - max(earliest, self._history.start_before(now))) // STRIDE * STRIDE
         trace_mm = self._history.traces_mm(first, now)[:, candidate.column]
-        still = self._stillest(candidate, now, view)
+        still = candidate.stillest(now, view)
         return Rise(
             trace_mm.reshape(-1, STRIDE).mean(axis=1),
             first,
@@ -250,21 +164,9 @@ class Detector:
             still and still[1],
         )
 
-    def _stillest(self, candidate: _Candidate, now: int, view: View) -> tuple[int, float] | None:
-        """The lit column of the same body that rose least, and its share of this rise."""
-        column, steepest = candidate.column, candidate.steepest
-        lit = np.flatnonzero(view.weights)
-        lit = lit[(column - view.reach <= lit) & (lit <= column + view.reach // 2)]
-        if len(lit) < 2:
-            return None
-        traces_mm = self._history.traces_mm(steepest - _STEP, min(now, steepest + _GROWN))
-        rises_mm = traces_mm[len(traces_mm) // 2 :].mean(axis=0) - traces_mm[0]
-        still = int(lit[rises_mm[lit].argmin()])
-        return still, float(np.clip(rises_mm[still] / max(rises_mm[column], 0.5), 0, 1))
-
     def _last_resort(self, prompt_s: float, now: int, view: View) -> Detection:
         """The likeliest rise that came of a prompt, or else the seconds that followed it."""
-        blast, lead = _samples(prompt_s), _samples(self._settings.lead_s[0])
+        blast, lead = in_samples(prompt_s), in_samples(self._settings.lead_s[0])
         column = int(view.weights.argmax()) if view.chest is None else view.chest
         nothing = Detection(column, blast - lead, blast, min(blast + lead, now), -np.inf)
         found = self._attempts.get(prompt_s, nothing)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from spiradar.maneuver.breathing import breathing_rate_per_min
-from spiradar.maneuver.detector import TICK, Detection, Detector, View
+from spiradar.maneuver.candidate import View
+from spiradar.maneuver.detector import TICK, Detection, Detector
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.history import History
 from spiradar.maneuver.prompts import Prompts

@@ -10,7 +10,8 @@ from spiradar.chest.location import DEFAULT_REGION, Location, SearchRegion
 from spiradar.chest.ranging import RangeBlock, RangeGrid, join
 from spiradar.chest.tracker import Tracker
 from spiradar.chest.tracker_settings import TRACKER
-from spiradar.maneuver.detector import Detection, View
+from spiradar.maneuver.candidate import View
+from spiradar.maneuver.detector import Detection
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.extraction import AFTER, extract
 from spiradar.maneuver.history import KEPT, History

@@ -8,7 +8,8 @@ import numpy as np
 from spiradar.arrays import Floats
 from spiradar.chest.phase import resample
 from spiradar.chest.trace import ChestTrace
-from spiradar.maneuver.detector import Detection, View
+from spiradar.maneuver.candidate import View
+from spiradar.maneuver.detector import Detection
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.extraction import AFTER, maneuver_of, unseen
 from spiradar.maneuver.history import KEPT, History
