@@ -107,9 +107,9 @@ def _movement(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[
         yield Finding("movement", "rejected", "rejected", reason, _SIT_STILL)
 
 
-def _start(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Finding]:
+def _start(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Finding]:
     slack = _slack(motion, limits) ** 0.5
-    if motion.dip_per_s > slack * limits.most_dip_per_s:
+    if motion.dip_per_s > slack * limits.most_dip_per_s[maneuver.from_trace]:
         reason = "A cough, or a catch in the throat, broke the first second."
         advice = "Have a sip of water, then blow in one smooth go."
         yield Finding("cough", "rejected", "acceptable", reason, advice)

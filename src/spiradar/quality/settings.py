@@ -33,7 +33,8 @@ class QualitySettings:
     most_surge_per_s: float = 0.5
     most_retreat_share: float = 0.45
     most_recoil_per_s: float = 1.8
-    most_dip_per_s: float = 0.38
+    most_dip_per_s: tuple[float, float] = (0.38, 0.42)
+    """For a radar, and for a chest trace, from which no wobble can be taken out."""
     most_closure_per_s: float = 0.27
 
     most_bev_share: float = 0.10
@@ -44,7 +45,7 @@ class QualitySettings:
     most_hesitation_s: float = 2.0
     """ATS/ERS."""
 
-    most_deeper_share: float = 0.16
+    most_deeper_share: float = 0.13
     """ATS/ERS allow the breath in after a blow to exceed FVC by 5%."""
     least_inspired_share: float = 0.3
 
