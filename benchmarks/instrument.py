@@ -11,6 +11,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 from joblib import Parallel, delayed
 
+from spiradar.clinical.grading import grade
 from spiradar.maneuver.indices import indices_of
 from spiradar.model.calibration import calibrate_paired
 from spiradar.model.file import load_model
@@ -40,6 +41,7 @@ class Sitting:
     truths: tuple
     pairs: list
     phase: object
+    repeatable: bool
 
     def logs(self, name):
         """(true, reported) for each blow whose FVC and FEV1 both count."""
@@ -63,7 +65,8 @@ def sitting_of(simulated, maneuvers, calibration=None):
         for blow in summary.blows
         if abs(blow.time_zero_s - truth.time_zero_s) < SAME_BLOW_S
     ]
-    return Sitting(simulated.group, simulated.blows, pairs, summary.pre)
+    true = grade([truth.total for truth in simulated.blows], 0, simulated.subject.age_years)
+    return Sitting(simulated.group, simulated.blows, pairs, summary.pre, true.letter in "AB")
 
 
 def first_day(seed, realism):
@@ -141,7 +144,10 @@ def report(children):
     print("calibrated intervals cover", covered([own for *_, own in children if own]))
     for title, sittings in (("equal blows", equal), ("100, 85 and 70%", falling)):
         good = [bool(each.phase) and each.phase.fvc_grade.letter in "AB" for each in sittings]
-        print(f"{title}: FVC graded A or B in {np.mean(good):.0%} of sittings")
+        print(
+            f"{title}: FVC graded A or B in {np.mean(good):.0%} of sittings, "
+            f"and by a spirometer in {np.mean([each.repeatable for each in sittings]):.0%}"
+        )
     luck = [
         (np.log(best.value) - logs[:, 1].mean(), *(logs.max(axis=0) - logs.mean(axis=0)))
         for each in equal
