@@ -66,3 +66,8 @@ def test_each_feature_counts_and_in_one_direction_only(name):
     changes = np.array(changes) * (-1 if name in AGAINST else 1)
     assert changes.min() >= -1e-9
     assert changes.max() > 0
+
+
+def test_a_rise_before_a_far_deeper_breath_in_is_no_blow():
+    classifier = load_classifier()
+    assert classifier(rise_of(BLOW + ramp(-60, 5, 6))) < 0 < classifier(rise_of(BLOW))

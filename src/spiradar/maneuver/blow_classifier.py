@@ -1,7 +1,7 @@
 """The fitted rule that tells a forced blow from any other rise of the chest.
 
 It is a sum of small decision trees over `BlowFeatures`, fitted by `scripts/fit_detector.py`. Each
-feature counts in one direction only, so a rise that is more like a blow never scores lower.
+feature counts in one direction only, so a rise that is more like a blow gets no lower odds.
 """
 
 import json
@@ -15,6 +15,10 @@ from spiradar.maneuver.blow_features import BlowFeatures, features_of
 from spiradar.maneuver.rise import Rise
 
 SHIPPED = Path(__file__).with_name("blow_classifier.json")
+
+_MOST_GASP, _UNLIKELY = 3.0, -2.0
+"""No breath in is three times the blow before it, though the trees take more for better. Such a
+rise was a quiet breath before a deep one."""
 
 Classifier = Callable[[Rise], float]
 """Gives the log odds that a rise is a forced blow."""
@@ -30,7 +34,9 @@ class TreeClassifier:
     trees: Sequence[Tree]
 
     def __call__(self, rise: Rise) -> float:
-        return self.log_odds(features_of(rise))
+        features = features_of(rise)
+        odds = self.log_odds(features)
+        return min(odds, _UNLIKELY) if features.gasp > _MOST_GASP else odds
 
     def log_odds(self, features: BlowFeatures) -> float:
         total = 0.0
