@@ -220,8 +220,11 @@ def test_a_hung_or_closed_browser_never_stalls_the_driver(browser, running, tab)
 def test_the_page_comes_back_with_its_session_when_the_console_is_killed(running, tab):
     subject_id = seat(tab, running, "Healthy")
     with radar_at_rest(running):
-        running.graph.nodes()["console"].send_signal(signal.SIGKILL)
-        tab.wait_for_signal("offline")
+        console = running.graph.nodes()["console"]
+        # Otherwise the supervisor may have it back before the page is looked at.
+        with frozen(console.parent()):
+            console.send_signal(signal.SIGKILL)
+            tab.wait_for_signal("offline")
         tab.wait_for_signal("stalled")
     tab.wait_for_signal("live")
     expect(tab(".subject .name")).to_have_text(subject_id)

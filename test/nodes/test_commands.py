@@ -23,8 +23,13 @@ def env(tmp_path):
         yield environment(tmp_path, domain)
 
 
+def complaints(done):
+    """Less Fast DDS's own note on a shared-memory port, for which all tests here contend."""
+    return re.sub(r".*RTPS_TRANSPORT_SHM.*Failed init_port.*\n", "", done.stderr)
+
+
 def assert_demo_output(done):
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, complaints(done)) == (0, "")
     assert re.findall(r"^Blow (\d)", done.stdout, re.MULTILINE) == ["1", "2", "3"]
     assert re.search(r"[Gg]rade", done.stdout)
     assert "simulat" in done.stdout.partition("Blow 3")[2]
@@ -66,7 +71,7 @@ def test_bad_input_gets_one_line_and_status_2(spiradar, env, tmp_path, arguments
     (tmp_path / "empty").touch()
     done = spiradar("up", *arguments.split(), env=env, cwd=tmp_path)
     assert done.returncode == 2
-    assert re.fullmatch(f"error: .*{cause}.*\n", done.stderr)
+    assert re.fullmatch(f"error: .*{cause}.*\n", complaints(done))
 
 
 @needs_ros
