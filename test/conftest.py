@@ -40,8 +40,8 @@ def real_data():
 def spiradar():
     """Runs the real command, and returns the finished process."""
 
-    def run(*arguments, **options):
-        command = [sys.executable, "-m", "spiradar", *map(str, arguments)]
+    def run(*arguments, prefix=(), **options):
+        command = [*prefix, sys.executable, "-m", "spiradar", *map(str, arguments)]
         return subprocess.run(command, capture_output=True, text=True, check=False, **options)
 
     return run

@@ -32,7 +32,7 @@ def test_from_enrolling_to_a_trained_model(browser, spiradar, tmp_path):
     arguments = {"seed": SEED, "speed": 4, "blows": 0, "console": True, "console_port": port}
     with station(tmp_path, listen=[topics.SESSION], one_process=True, **arguments) as client:
         client.until(lambda: "The console is at" in client.graph.log, "the console")
-        client.until(lambda: client.last(topics.SESSION), "the spirometry node")
+        client.heard(topics.SESSION)
         with closing(Tab(browser, f"http://127.0.0.1:{port}/")) as tab:
             tab.wait_for_signal()
             tab.button("Record").click()

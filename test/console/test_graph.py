@@ -32,7 +32,7 @@ def running(tmp_path_factory):
     with station(tmp_path_factory.mktemp("station"), listen=heard, **arguments) as client:
         client.host, client.url = f"127.0.0.1:{port}", f"http://127.0.0.1:{port}/"
         client.until(lambda: client.url in client.graph.log, "the console")
-        client.until(lambda: client.last(topics.SESSION), "the spirometry node")
+        client.heard(topics.SESSION)
         yield client
 
 
@@ -66,17 +66,12 @@ def radar_at_rest(running):
     return frozen(running.graph.nodes()["radar_driver"])
 
 
-def session_once(running, condition):
-    running.until(lambda: condition(running.last(topics.SESSION)), "the session to change")
-    return running.last(topics.SESSION)
-
-
 def seat(tab, running, kind):
     """Seat a simulated child, and give its id once the page shows it."""
     running.pause(0.2)
     before = running.last(topics.SESSION).session_id
     tab.button(kind).click()
-    subject_id = session_once(running, lambda session: session.session_id != before).subject.id
+    subject_id = running.heard(topics.SESSION, lambda session: session.session_id != before).subject.id
     expect(tab(".subject .name")).to_have_text(subject_id)
     return subject_id
 
@@ -101,7 +96,7 @@ def test_from_an_empty_form_to_a_report(browser, running, tab):
     for _ in range(3):
         tab.blow()
 
-    session = session_once(running, lambda session: len(session.blows) == 6)
+    session = running.heard(topics.SESSION, lambda session: len(session.blows) == 6)
     assert [blow.phase for blow in session.blows] == ["pre"] * 3 + ["post"] * 3
     for column, phase in enumerate(session.phases, 1):
         for index in phase.indices[:2]:
@@ -158,7 +153,7 @@ def test_a_visitor_seats_a_simulated_child_and_records(running, tab):
     seat(tab, running, "With asthma")
     expect(tab(".blows")).to_be_hidden()
     tab.button("Record").click()
-    running.until(lambda: running.last(topics.RECORDER).recording, "the recorder to start")
+    running.heard(topics.RECORDER, lambda status: status.recording)
     tab.button("Recording").click()
     expect(tab.button("Record")).to_have_attribute("aria-pressed", "false")
     assert list(running.graph.folder.glob("spiradar/bags/*/metadata.yaml"))

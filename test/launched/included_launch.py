@@ -54,10 +54,10 @@ class WhileRunning(unittest.TestCase):
             first, second = (checks.blows(each, 1)[0] for each in (left, right))
             assert first.subject_id != second.subject_id
             assert first.header.frame_id == "left_radar"
-            assert not any(each.last(topics.RECORDER).recording for each in (left, right))
+            assert not any(each.heard(topics.RECORDER).recording for each in (left, right))
 
             os.kill(victim := process_in(proc_info, "/left"), signal.SIGKILL)
-            left.until(lambda: left.last(topics.PROFILE).stream_id != first.stream_id, "a restart")
+            left.heard(topics.PROFILE, lambda profile: profile.stream_id != first.stream_id)
             assert process_in(proc_info, "/left") not in (victim, None)
             left.until(lambda: left.node.count_publishers("/left/moved"), "the remapped topic")
             # DDS lists the dead server for a while yet, and a request may go to it alone.

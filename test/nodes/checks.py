@@ -10,17 +10,14 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from spiradar.msg import SessionSummary
 
+from spiradar.messages.convert import stamp_ns
 from spiradar.nodes import topics
 
 HEARD = [topic for topic in topics.TOPICS if topic is not topics.FRAMES]
 
 
 def blows(client, count):
-    def enough():
-        session = client.last(topics.SESSION)
-        return session and len(session.blows) >= count and session.blows
-
-    return client.until(enough, f"{count} blows")
+    return client.heard(topics.SESSION, lambda session: len(session.blows) >= count).blows
 
 
 def health(client):
@@ -57,20 +54,21 @@ def three_blows_are_measured(client):
         assert result.volume_l[-1] == pytest.approx(result.indices.fvc_l, abs=0.01)
         assert result.simulated
         assert result.model.trained_on in result.model.statement
-    last = client.until(lambda: client.last(topics.RESULT), "a result")
-    client.until(lambda: client.last(topics.RESULT).number == 3, "the last result")
+    last = client.heard(topics.RESULT, lambda result: result.number == 3)
     assert last.session_id == client.last(topics.SESSION).session_id
 
 
 def the_chest_is_drawn_where_it_is(client):
     def latest():
-        found = [
-            client.last(each) for each in (topics.LOCATION, topics.MAP, topics.POINTS, topics.POSE)
-        ]
-        together = all(each and found[0] and each.header == found[0].header for each in found)
-        return together and found[0].found and found
+        location, *pictures = (
+            {stamp_ns(message.header): message for message in client.seen[topic]}
+            for topic in (topics.LOCATION, topics.MAP, topics.POINTS, topics.POSE)
+        )
+        stamps = [s for s in set(location).intersection(*pictures) if location[s].found]
+        return stamps and [each[max(stamps)] for each in (location, *pictures)]
 
     location, image, points, pose = client.until(latest, "a location with its pictures")
+    assert location.header == image.header == points.header == pose.header
     assert 0.5 <= location.chest.range_m <= 1.5
     x_m, y_m, z_m, _ = np.frombuffer(points.data, "<f4")
     assert (points.header.frame_id, points.width, z_m) == ("radar", 1, 0)

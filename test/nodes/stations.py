@@ -78,6 +78,13 @@ def light_config(folder):
     return path
 
 
+def with_own_disk(folder, size):
+    """A prefix under which a command finds this folder new and empty, if this user may do that."""
+    mount = f'mount -t tmpfs -o size={size} tmpfs "$0" && exec "$@"'
+    prefix = ["unshare", "--map-root-user", "--mount", "sh", "-c", mount, str(folder)]
+    return [] if subprocess.run([*prefix, "true"], capture_output=True).returncode else prefix
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -1,11 +1,12 @@
 """The demo, and real and bad input, as a user gives them."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from nodes.stations import environment, needs_ros, own_domain, station
+from nodes.stations import environment, needs_ros, own_domain, station, with_own_disk
 from scipy.signal import find_peaks
 
 from spiradar.bringup.graph import ros_is_present
@@ -23,13 +24,14 @@ def env(tmp_path):
         yield environment(tmp_path, domain)
 
 
-def complaints(done):
-    """Less Fast DDS's own note on a shared-memory port, for which all tests here contend."""
-    return re.sub(r".*RTPS_TRANSPORT_SHM.*Failed init_port.*\n", "", done.stderr)
+@pytest.fixture
+def spiradar(spiradar):
+    """Fast DDS's shared-memory ports serve all domains. It complains if other tests hold one."""
+    return partial(spiradar, prefix=with_own_disk("/dev/shm", "512m"))
 
 
 def assert_demo_output(done):
-    assert (done.returncode, complaints(done)) == (0, "")
+    assert (done.returncode, done.stderr) == (0, "")
     assert re.findall(r"^Blow (\d)", done.stdout, re.MULTILINE) == ["1", "2", "3"]
     assert re.search(r"[Gg]rade", done.stdout)
     assert "simulat" in done.stdout.partition("Blow 3")[2]
@@ -71,7 +73,7 @@ def test_bad_input_gets_one_line_and_status_2(spiradar, env, tmp_path, arguments
     (tmp_path / "empty").touch()
     done = spiradar("up", *arguments.split(), env=env, cwd=tmp_path)
     assert done.returncode == 2
-    assert re.fullmatch(f"error: .*{cause}.*\n", complaints(done))
+    assert re.fullmatch(f"error: .*{cause}.*\n", done.stderr)
 
 
 @needs_ros
@@ -92,8 +94,9 @@ def test_real_breathing_through_the_graph(real_data, tmp_path):
         client.until(lambda: checks.health(client).get("state") == "ended", "the end")
         traces = client.seen[topics.DISPLACEMENT]
         client.until(lambda: sum(len(t.valid) for t in traces) >= len(offline), "the whole trace")
-    ranges_m = [each.chest.range_m for each in client.seen[topics.LOCATION] if each.found]
-    assert len(ranges_m) >= 15
+        locations = client.seen[topics.LOCATION]
+        client.until(lambda: sum(each.found for each in locations) >= 15, "15 locations")
+    ranges_m = [each.chest.range_m for each in locations if each.found]
     assert np.median(ranges_m) == pytest.approx(0.70, abs=0.05)
     assert not client.seen[topics.MANEUVER]
     assert traces[-1].breathing_rate_per_min == pytest.approx(15, abs=2)

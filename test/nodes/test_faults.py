@@ -1,13 +1,12 @@
 """Processes die, disks fill, and messages are wrong."""
 
-import subprocess
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pytest
-from nodes.stations import Graph, mannequin, require_ros, station
+from nodes.stations import Graph, mannequin, require_ros, station, with_own_disk
 
 require_ros()
 
@@ -110,15 +109,13 @@ def test_a_frozen_reader_never_stalls_a_live_driver_and_a_killed_recorder_leaves
 def test_a_full_disk_ends_the_recording_and_not_the_measurement(tmp_path):
     disk = tmp_path / "disk"
     disk.mkdir()
-    mount = 'mount -t tmpfs -o size=1m tmpfs "$0" && exec "$@"'
-    small_disk = ["unshare", "--map-root-user", "--mount", "sh", "-c", mount, str(disk)]
-    if subprocess.run([*small_disk, "true"], capture_output=True).returncode:
+    if not (small_disk := with_own_disk(disk, "1m")):
         pytest.skip("this user may not mount a small disk")
     with station(
         tmp_path, prefix=small_disk, one_process=True, speed=0, blows=1, record=disk
     ) as client:
         checks.blows(client, 1)
-        status = client.last(topics.RECORDER)
+        status = client.heard(topics.RECORDER, lambda status: status.error)
         assert not status.recording
         assert "the disk is full" in status.error
         assert client.graph.log.count("the disk is full") == 1
@@ -141,8 +138,11 @@ def say_where(client, stream_id, sequence, ended=False):
     client.frames.publish(message)
 
 
-def play(client, stream_id, messages, end=True):
+def play(client, stream_id, messages, end=True, awaited=0):
     """Send frames as a driver would, and return the maneuvers found in them."""
+
+    def found():
+        return [m.time_zero_s for m in client.seen[topics.MANEUVER] if m.stream_id == stream_id]
 
     def reached(sequence, finished=False):
         states = [progress(client, stage) for stage in ("localizer", "displacement")]
@@ -160,8 +160,9 @@ def play(client, stream_id, messages, end=True):
         client.until(lambda: reached(sequence - 2 * REPORT_EVERY), "the stages")  # noqa: B023
     say_where(client, stream_id, sequence, end)
     client.until(lambda: reached(sequence, end), "the end")
+    client.until(lambda: len(found()) >= awaited, f"{awaited} maneuvers")
     client.pause(0.3)
-    return [m.time_zero_s for m in client.seen[topics.MANEUVER] if m.stream_id == stream_id]
+    return found()
 
 
 def messages_of(session):
@@ -177,7 +178,7 @@ ONE_BLOW = mannequin(5)
 
 
 def test_a_bag_looped_by_a_player_gives_its_blow_each_time(stages):
-    found = play(stages, "looped", messages_of(ONE_BLOW) + messages_of(ONE_BLOW))
+    found = play(stages, "looped", messages_of(ONE_BLOW) + messages_of(ONE_BLOW), awaited=2)
     assert len(found) == 2
     assert found == pytest.approx(2 * offline(ONE_BLOW), abs=1e-6)
 
@@ -196,7 +197,7 @@ def test_a_stage_that_restarts_while_a_replay_waits_for_it_lets_the_replay_go_on
 
 def test_a_profile_changes_in_mid_stream(stages):
     other = mannequin(6, profile=replace(LIGHT_PROFILE, frame_period_s=0.005))
-    found = play(stages, "changed", messages_of(ONE_BLOW) + messages_of(other))
+    found = play(stages, "changed", messages_of(ONE_BLOW) + messages_of(other), awaited=2)
     assert len(found) == 2
     assert found == pytest.approx(offline(ONE_BLOW) + offline(other), abs=1e-6)
 
@@ -217,7 +218,7 @@ def test_malformed_messages_are_counted_and_change_nothing(stages):
     ]
     good = messages_of(ONE_BLOW)
     repeated = messages_of(ONE_BLOW)[29:30]
-    found = play(stages, "malformed", good[:30] + repeated + bad + good[30:])
+    found = play(stages, "malformed", good[:30] + repeated + bad + good[30:], awaited=1)
     assert len(found) == 1
     assert found == pytest.approx(offline(ONE_BLOW), abs=1e-6)
     for stage in ("localizer", "displacement"):

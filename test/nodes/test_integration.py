@@ -189,11 +189,11 @@ def test_simulated_time_qos_overrides_and_the_mount(tmp_path):
 
         nodes = {f"/ward/{name}" for name in ("radar_driver", *STAGES.split(","))}
         client.until(lambda: reporting() >= nodes, "every node's diagnostics")
+        (mount,) = client.heard(mounts).transforms
     assert 4950 < result.header.stamp.sec <= 5000
     assert offer.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
     assert not refusal.results[0].successful
     assert "give one of sim" in refusal.results[0].reason
-    (mount,) = client.last(mounts).transforms
     assert (mount.header.frame_id, mount.child_frame_id) == ("base_link", "radar")
     assert (mount.transform.translation.z, mount.transform.rotation.z) == (0.9, 1.0)
     assert reporting() == nodes

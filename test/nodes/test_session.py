@@ -60,13 +60,6 @@ def enroll(client, subject=CHILD):
     return response.session_id
 
 
-def session_where(client, condition):
-    return client.until(
-        lambda: (session := client.last(topics.SESSION)) and condition(session) and session,
-        "the session",
-    )
-
-
 def start_driver(client, **values):
     light = str(client.graph.folder / "light.cfg")
     values = {"source": "sim", "recording": "", "radar_config": light, "speed": 12.0} | values
@@ -77,7 +70,7 @@ def start_driver(client, **values):
 
 
 def await_trace(client):
-    stream_id = client.until(lambda: client.last(topics.PROFILE), "the stream").stream_id
+    stream_id = client.heard(topics.PROFILE).stream_id
     traces = client.seen[topics.DISPLACEMENT]
     client.until(lambda: traces and traces[-1].stream_id == stream_id, "its trace")
 
@@ -95,7 +88,7 @@ def test_a_visit_before_and_after_a_bronchodilator(client):
     assert [(r.result.number, r.result.phase) for r in (pre, post)] == [(1, "pre"), (2, "post")]
     # At this speed the result can overtake the later steps, which test/station checks in order.
     assert Feedback.READY in {each.state for each in feedback}
-    session = session_where(client, lambda session: len(session.blows) == 2)
+    session = client.heard(topics.SESSION, lambda session: len(session.blows) == 2)
     assert [each.rule for each in session.responses] == ["paper", "ats-ers-2005", "ers-ats-2022"]
     change_l = post.result.indices.fev1_l - pre.result.indices.fev1_l
     assert session.responses[0].fev1_change_l == pytest.approx(change_l)
@@ -103,10 +96,10 @@ def test_a_visit_before_and_after_a_bronchodilator(client):
     assert not client.call("spirometry/reject_blow", session_id="other", number=2).success
     assert "no blow 9" in client.call("spirometry/reject_blow", number=9, rejected=True).message
     assert client.call("spirometry/reject_blow", number=2, rejected=True, reason="coughed").success
-    session = session_where(client, lambda session: session.blows[1].rejected_by_operator)
+    session = client.heard(topics.SESSION, lambda session: session.blows[1].rejected_by_operator)
     assert (session.blows[1].review_note, session.responses) == ("coughed", [])
     assert client.call("spirometry/reject_blow", number=2, rejected=False).success
-    session_where(client, lambda session: len(session.responses) == 3)
+    client.heard(topics.SESSION, lambda session: len(session.responses) == 3)
 
     assert checks.change_state(client, Transition.TRANSITION_DEACTIVATE)
     enroll(client)
@@ -134,7 +127,7 @@ def test_the_example_in_the_docs(client, tmp_path):
         timeout=120,
     )
     assert done.returncode == 0, done.stderr
-    (blow,) = session_where(client, lambda each: each.subject.id == "S01" and each.blows).blows
+    (blow,) = client.heard(topics.SESSION, lambda each: each.subject.id == "S01" and each.blows).blows
     assert f"FEV1 {blow.indices.fev1_l:.2f} L" in done.stdout
 
 
@@ -170,7 +163,7 @@ def test_a_subject_can_come_by_topic(client):
     client.until(lambda: publisher.get_subscription_count() >= 3, "the subscribers")
     client.pause(0.5)
     publisher.publish(ENCODER.enrollment(Enrollment(0, replace(CHILD, id="S02"), "post")))
-    session = session_where(client, lambda session: session.subject.id == "S02")
+    session = client.heard(topics.SESSION, lambda session: session.subject.id == "S02")
     publisher.close()
     assert (session.state, session.phase) == (SessionSummary.OPEN, "post")
 
@@ -181,9 +174,9 @@ def test_recording_on_and_off(client):
     enroll(client)
     path = Path(client.call("recorder/set_recording", data=True).message)
     client.until(lambda: sum(f.stat().st_size for f in path.iterdir()) > 2e6, "frames on disk")
-    assert client.last(topics.RECORDER).recording
+    assert client.heard(topics.RECORDER, lambda status: status.recording).path == str(path)
     assert client.call("recorder/set_recording", data=False).success
-    client.until(lambda: not client.last(topics.RECORDER).recording, "the recorder's status")
+    client.heard(topics.RECORDER, lambda status: not status.recording)
     recording = open_recording(path)
     assert recording.enrollments[-1].subject == CHILD
     assert recording.frame_count > 0

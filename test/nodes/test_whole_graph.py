@@ -35,13 +35,14 @@ def live(tmp_path_factory):
         checks.three_blows_are_measured(client)
         assert client.outcome(client.ask_for_blow()).result.number == 4
         results = checks.blows(client, 4)
+        prompt = client.heard(topics.PROMPT)
         checks.the_session_ends_with_a_report(client)
         processes = client.graph.nodes()
         status = client.graph.stop()
         (bag,) = (folder / "bags").iterdir()
         return SimpleNamespace(
             results=results,
-            prompt_s=client.last(topics.PROMPT).time_s,
+            prompt_s=prompt.time_s,
             trace=trace,
             processes=processes,
             status=status,

@@ -67,6 +67,12 @@ class Client:
     def last(self, topic: Topic) -> Any:
         return self.seen[topic][-1] if self.seen[topic] else None
 
+    def heard(self, topic: Topic, such_that: Callable[[Any], object] = lambda _: True) -> Any:
+        """Wait until the topic's last message is such, and return it. No order holds between
+        topics, so a message on one never shows that another's has come."""
+        seen = self.seen[topic]
+        return self.until(lambda: seen and such_that(seen[-1]) and seen[-1], topic.name)
+
     def until(self, condition: Callable[[], Any], what: str, timeout_s: float = 120.0) -> Any:
         """Wait for the condition to give something true, and return that."""
         deadline_s = time.monotonic() + timeout_s
