@@ -24,7 +24,7 @@ SEEDS = range(9201, 9206)
 
 
 def undeformed(maneuver):
-    echoing = maneuver.part_shares > 0
+    echoing = maneuver.echoing
     return replace(
         maneuver, parts_mm=maneuver.parts_mm[echoing], part_shares=maneuver.part_shares[echoing]
     )

@@ -97,7 +97,7 @@ def breath():
     def draw(axes, times_s, trace_mm, **style):
         return axes.plot(times_s, trace_mm - np.interp(-0.15, times_s, trace_mm), **style)[0]
 
-    echoing_mm = maneuver.parts_mm[maneuver.part_shares > 0]
+    echoing_mm = maneuver.parts_mm[maneuver.echoing]
     parts = [draw(left, times_s, part_mm, color=GRAY, lw=0.7) for part_mm in echoing_mm]
     parts[0].set_label("Parts of the torso, and hands")
     draw(left, times_s, maneuver.displacement_mm, color=BLUE, label="The chest")

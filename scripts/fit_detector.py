@@ -16,6 +16,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from sklearn.ensemble import HistGradientBoostingClassifier
 
+from spiradar.breath.fit import steadied_mm
 from spiradar.chest.localizer import Localizer
 from spiradar.chest.ranging import RangeTransform
 from spiradar.chest.trace import ChestTrace
@@ -85,7 +86,7 @@ def rises_of(source):
     else:
         localizer, segmenter = (
             Localizer(source.profile),
-            Segmenter(source.profile, settings=settings),
+            Segmenter(source.profile, steadied_mm, settings=settings),
         )
         for block in map(RangeTransform(source.profile), source.blocks(1000)):
             for location in localizer.feed(block):

@@ -19,6 +19,7 @@ from statistics import median
 
 import numpy as np
 
+from spiradar.breath.fit import steadied_mm
 from spiradar.chest.front_end import Forked, FrontEndStep, in_a_thread, steps_of
 from spiradar.chest.location import DEFAULT_REGION, Location
 from spiradar.chest.trace import ChestTrace
@@ -79,7 +80,7 @@ class Pipeline:
             yield _marked(found, self._faults) if isinstance(found, Maneuver) else found
 
     def _of_frames(self, source: FrameSource) -> Iterator[Found]:
-        segmenter = Segmenter(source.profile, self._region)
+        segmenter = Segmenter(source.profile, steadied_mm, self._region)
         for time_s in self._prompts_s:
             segmenter.prompt(time_s)
         for step in self._front_end(source):

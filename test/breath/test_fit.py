@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from clinical.synthetic import maneuver
 from sketches import sketch_maneuver, sketch_reference, sketch_volume
 
 from spiradar.breath.fit import fit_breath
@@ -51,6 +52,19 @@ def test_the_size_is_in_proportion_to_the_blow(share):
         for fvc_l in (2.5, 2.5 * share)
     ]
     assert sizes_mm[1] / sizes_mm[0] == pytest.approx(share, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("size_mm", "from_s", "to_s"),
+    [(-6, -14, -12.5), (-2, -14, -9), (2, -3.5, -1)],
+    ids=["the last blow's end", "drift before it", "drift in the hold"],
+)
+def test_the_breath_in_is_read_by_itself(size_mm, from_s, to_s):
+    def other_mm(times_s):
+        return np.interp(times_s, (from_s, to_s), (0, size_mm))
+
+    blow = maneuver(lead_s=15, at_s=20, hold_s=4, extra_mm=other_mm)
+    assert fit_breath(blow).inspired == pytest.approx(0.7, abs=0.02)
 
 
 def test_the_shapes_hold_real_blows(real_data):

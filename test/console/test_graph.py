@@ -71,7 +71,9 @@ def seat(tab, running, kind):
     running.pause(0.2)
     before = running.last(topics.SESSION).session_id
     tab.button(kind).click()
-    subject_id = running.heard(topics.SESSION, lambda session: session.session_id != before).subject.id
+    subject_id = running.heard(
+        topics.SESSION, lambda session: session.session_id != before
+    ).subject.id
     expect(tab(".subject .name")).to_have_text(subject_id)
     return subject_id
 

@@ -47,6 +47,19 @@ def test_any_trace_has_finite_features(trace_mm, data):
     assert np.isfinite(astuple(features_of(rise))).all()
 
 
+def test_an_overlaid_trace_replaces_the_steps_that_it_covers_and_no_others():
+    rise = replace(rise_of(BLOW), first=1003)
+    laid = rise.overlaid(1003 + 5 * 100, 70 + 0.02 * np.arange(5 * 50 + 2))
+    expected_mm = np.diff(BLOW)
+    expected_mm[100:149] = 0.1
+    np.testing.assert_allclose(np.diff(laid.trace_mm), expected_mm, atol=1e-9)
+
+
+def test_the_end_of_the_last_blow_is_no_part_of_the_breath_in():
+    after_a_blow = rise_of(BLOW + ramp(-7, -9.5, -8))
+    assert after_a_blow.inspiration_mm[-1] == pytest.approx(15)
+
+
 def test_the_log_odds_are_the_sum_of_each_trees_leaf():
     trees = [-1.0, ("depth", 2.0, -3.0, ("gasp", 0.4, 0.5, 2.0))]
     features = features_of(rise_of(BLOW))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from spiradar.breath.fit import steadied_mm
 from spiradar.chest.localizer import Localizer
 from spiradar.chest.ranging import RangeBlock, RangeTransform, join
 from spiradar.maneuver.records import Maneuver, Trace
@@ -24,7 +25,7 @@ def whole(session):
 
 def run(block, size=SECOND, late=0):
     """`late` holds each location back by so many frames."""
-    localizer, segmenter = Localizer(LIGHT_PROFILE), Segmenter(LIGHT_PROFILE)
+    localizer, segmenter = Localizer(LIGHT_PROFILE), Segmenter(LIGHT_PROFILE, steadied_mm)
     outputs, held = [], []
     for start in range(0, len(block.frames), size):
         piece = RangeBlock(block.frames[start : start + size], block.bins[start : start + size])
@@ -88,7 +89,7 @@ def test_a_stream_that_ends_in_a_blow_still_gives_it(session, whole):
 
 
 def test_frames_seen_before_are_ignored(whole):
-    localizer, segmenter = Localizer(LIGHT_PROFILE), Segmenter(LIGHT_PROFILE)
+    localizer, segmenter = Localizer(LIGHT_PROFILE), Segmenter(LIGHT_PROFILE, steadied_mm)
     first = whole.between(0, 1500)
     for location in localizer.feed(first):
         segmenter.locate(location)
@@ -97,7 +98,7 @@ def test_frames_seen_before_are_ignored(whole):
 
 
 def test_a_silent_localizer_delays_the_trace_but_cannot_stop_it(whole):
-    traces = Segmenter(LIGHT_PROFILE).feed(whole)
+    traces = Segmenter(LIGHT_PROFILE, steadied_mm).feed(whole)
     behind_s = len(whole.frames) / SECOND - traces[-1].times_s[-1]
     assert LONGEST_WAIT_EPOCHS <= behind_s <= LONGEST_WAIT_EPOCHS + 1.1
     assert not joined(traces, "valid").any()

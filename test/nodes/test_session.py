@@ -127,7 +127,9 @@ def test_the_example_in_the_docs(client, tmp_path):
         timeout=120,
     )
     assert done.returncode == 0, done.stderr
-    (blow,) = client.heard(topics.SESSION, lambda each: each.subject.id == "S01" and each.blows).blows
+    (blow,) = client.heard(
+        topics.SESSION, lambda each: each.subject.id == "S01" and each.blows
+    ).blows
     assert f"FEV1 {blow.indices.fev1_l:.2f} L" in done.stdout
 
 

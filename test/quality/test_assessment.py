@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from spiradar.breath.fit import fit_breath
-from spiradar.quality.assessment import assess
+from spiradar.quality.assessment import assess, assess_motion
 from spiradar.quality.motion import motion_of
 from spiradar.radar.faults import SignalFault, rate_faults
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
@@ -34,7 +34,7 @@ def gasp(times_s):
     "blow",
     [
         maneuver(),
-        replace(maneuver(lead_s=4), blow_score=2),
+        replace(maneuver(lead_s=4), blow_score=3),
         replace(maneuver(lead_s=4, extra_mm=shift(-5, -2.4, 1.2)), blow_score=4.5),
         maneuver(0.8),
         maneuver(5.0),
@@ -88,6 +88,7 @@ BAD = {
     "shuts late": (maneuver(tau_s=1.0, shut_s=(1.2, 9)), "glottic-closure", A, U, "throat"),
     "shallow": (maneuver(extra_mm=shift(-13, 6.0, 1.2)), "shallow-breath", U, U, "deep"),
     "no blow": (replace(maneuver(), blow_score=-8.0, prompt_s=7.0), "no-blow", R, R, "blast"),
+    "unsure": (replace(maneuver(lead_s=4), blow_score=2), "doubtful", U, U, "Fill"),
     "sigh": (
         replace(maneuver(lead_s=4, extra_mm=shift(-5, -2.4, 1.2)), blow_score=2),
         "doubtful",
@@ -136,6 +137,34 @@ def test_a_hand_in_view_gives_a_lurch_away(rise_s, lurch_mm, alone, with_hand):
         blow, parts_mm=np.stack([hand_mm, blow.displacement_mm]), part_shares=np.array([0.2, 0.8])
     )
     assert (assess(blow).verdict, assess(seen).verdict) == (alone, with_hand)
+
+
+@pytest.mark.parametrize(("air_s", "codes"), [(0.06, ()), (0.6, ("slow-start",))])
+def test_the_deformation_tells_how_the_air_started(air_s, codes):
+    chest = maneuver(tau_s=0.7, rise_s=0.6)
+    deformed_mm = 0.45 * maneuver(tau_s=0.7, rise_s=air_s).displacement_mm
+    parts_mm = np.stack([chest.displacement_mm, chest.displacement_mm - deformed_mm])
+    seen = replace(chest, parts_mm=parts_mm, part_shares=np.array([1.0, 0.0]))
+    assert tuple(code for code in assess(seen).codes if code != "slow-rise") == codes
+
+
+def test_a_swing_of_the_trunk_counts_less_once_it_is_taken_out():
+    def swing(times_s):
+        return -9 * np.exp(-(((times_s - 3.2) / 0.45) ** 2))
+
+    blow = maneuver(extra_mm=swing)
+    hand_mm = 1.3 * swing(blow.times_s + blow.time_zero_s - 10)
+    seen = replace(
+        blow, parts_mm=np.stack([hand_mm, blow.displacement_mm]), part_shares=np.array([0.2, 0.8])
+    )
+    assert (assess(blow).codes, assess(seen).codes) == (("movement",), ())
+
+
+@pytest.mark.parametrize(("inspired", "codes"), [(0.7, ()), (1.0, ("glottic-closure",))])
+def test_a_stall_is_sooner_a_closure_in_a_blow_that_fell_short(inspired, codes):
+    blow = maneuver(lead_s=4)
+    motion = replace(motion_of(fit_breath(blow)), closure_per_s=0.35, inspired_share=inspired)
+    assert assess_motion(blow, motion).codes == codes
 
 
 def test_a_hand_that_twitches_by_itself_makes_no_cough():

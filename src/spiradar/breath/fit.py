@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from spiradar.breath.fitting import fit_shapes
-from spiradar.breath.separation import SHORTEST_S, Breath, chest_of, separate
+from spiradar.arrays import Floats
+from spiradar.breath.fitting import ShapePosterior, fit_shapes
+from spiradar.breath.separation import SHORTEST_S, Breath, body_motion_of, chest_of, separate
 from spiradar.breath.settings import DEFAULT_SETTINGS, BreathSettings
 from spiradar.breath.shapes import library
 from spiradar.breath.size import combined_size_mm, inspired_share
@@ -48,9 +49,7 @@ class BreathFit:
 def fit_breath(maneuver: Maneuver, settings: BreathSettings = DEFAULT_SETTINGS) -> BreathFit:
     """Separate the breath from the trunk, fit the shapes to it, and size it."""
     duration_s = min(max(maneuver.end_s - maneuver.time_zero_s, SHORTEST_S), settings.longest_s)
-    chest = chest_of(maneuver, settings)
-    own = fit_shapes(chest, maneuver.from_trace, settings)
-    breath = separate(chest, max(own.size_mm, _LEAST_SIZE_MM) * own.shares, settings)
+    chest, own, breath = _separated(maneuver, settings)
     fit = own if breath is chest else fit_shapes(breath, maneuver.from_trace, settings)
     # What the trunk does in step with the blow is hard to separate, and `size` deals with it.
     rise_mm = max(
@@ -72,3 +71,19 @@ def fit_breath(maneuver: Maneuver, settings: BreathSettings = DEFAULT_SETTINGS) 
     curve = Expiration(values_mm, RATE_HZ, start_s, start_s + zero_s)
     inspired = inspired_share(breath, max(fit.size_mm, _LEAST_SIZE_MM))
     return BreathFit(maneuver, breath, curve, chest_indices_of(curve), inspired)
+
+
+def steadied_mm(maneuver: Maneuver) -> Floats:
+    """The chest less the trunk, at the maneuver's own samples."""
+    return _separated(maneuver, DEFAULT_SETTINGS)[-1].throughout(maneuver)
+
+
+def _separated(
+    maneuver: Maneuver, settings: BreathSettings
+) -> tuple[Breath, ShapePosterior, Breath]:
+    """The chest, the shapes that fit it, and the chest less the trunk."""
+    motion = body_motion_of(maneuver, settings)
+    chest = chest_of(maneuver, motion)
+    own = fit_shapes(chest, maneuver.from_trace, settings)
+    blow_mm = max(own.size_mm, _LEAST_SIZE_MM) * own.shares
+    return chest, own, separate(chest, blow_mm, motion, settings)

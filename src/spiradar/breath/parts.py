@@ -39,7 +39,7 @@ class Parts:
 
 def parts_of(maneuver: Maneuver, times_s: Floats) -> Parts | None:
     """At these times from time zero. None if the chest alone was in sight."""
-    echoing, own_s = maneuver.part_shares > 0, maneuver.times_s
+    echoing, own_s = maneuver.echoing, maneuver.times_s
     if echoing.sum() < 2 or np.ptp(maneuver.displacement_mm) < 0.1:
         return None
     traces_mm = np.vstack([maneuver.displacement_mm, maneuver.parts_mm[echoing]])

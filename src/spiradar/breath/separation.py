@@ -34,30 +34,35 @@ class Breath:
     lies on `body_motion.BLOW_S`.
     """
 
-    motion: BodyMotion
+    times_s: Floats
+    blow: slice
     trace_mm: Floats
     doubt_mm2: Floats
     parts: Parts | None
 
-    @property
-    def times_s(self) -> Floats:
-        return self.motion.times_s
-
-    @property
-    def blow(self) -> slice:
-        return self.motion.blow
+    def throughout(self, maneuver: Maneuver) -> Floats:
+        """Its maneuver's `displacement_mm`, less what was taken for the trunk."""
+        times_s, chest_mm = maneuver.times_s, maneuver.displacement_mm
+        trunk_mm = np.interp(self.times_s, times_s, chest_mm) - self.trace_mm
+        return chest_mm - np.interp(times_s, self.times_s, trunk_mm)
 
 
-def chest_of(maneuver: Maneuver, settings: BreathSettings) -> Breath:
-    """The chest as it is, from the breath in to the end of the blow."""
-    own_s, own_mm = maneuver.times_s, maneuver.displacement_mm
+def body_motion_of(maneuver: Maneuver, settings: BreathSettings) -> BodyMotion:
+    """From the breath in to the end of the blow."""
     last_s = min(max(maneuver.end_s - maneuver.time_zero_s - 0.1, SHORTEST_S), settings.longest_s)
-    motion = BodyMotion(float(own_s[0]), last_s, settings)
-    chest_mm = np.interp(motion.times_s, own_s, own_mm - own_mm[0])
-    return Breath(motion, chest_mm, motion.trunk_mm2, parts_of(maneuver, motion.times_s))
+    return BodyMotion(float(maneuver.times_s[0]), last_s, settings)
 
 
-def separate(chest: Breath, blow_mm: Floats, settings: BreathSettings) -> Breath:
+def chest_of(maneuver: Maneuver, motion: BodyMotion) -> Breath:
+    """The chest as it is."""
+    times_s, own_mm = motion.times_s, maneuver.displacement_mm
+    chest_mm = np.interp(times_s, maneuver.times_s, own_mm - own_mm[0])
+    return Breath(times_s, motion.blow, chest_mm, motion.trunk_mm2, parts_of(maneuver, times_s))
+
+
+def separate(
+    chest: Breath, blow_mm: Floats, motion: BodyMotion, settings: BreathSettings
+) -> Breath:
     """The chest less the trunk; `chest` itself if no part shows the trunk.
 
     `blow_mm` is a first guess at the breath during the blow, from zero.
@@ -66,7 +71,7 @@ def separate(chest: Breath, blow_mm: Floats, settings: BreathSettings) -> Breath
         return chest
     guess_mm, prior_mm2 = chest.trace_mm.copy(), chest.doubt_mm2
     guess_mm[chest.blow] = guess_mm[chest.blow][0] + blow_mm
-    views = list(_views(chest.parts, guess_mm, chest.motion, settings))
+    views = list(_views(chest.parts, guess_mm, motion, settings))
     if not views:
         return chest
     count = len(guess_mm)
@@ -90,7 +95,8 @@ def _views(
     errors_mm = np.hypot(parts.errors_mm, settings.part_bend * gains * np.ptp(breath_mm))
     stillest = np.arange(len(gains)) == len(gains) - 1
     uneven_mm2, speckle_mm2 = _errors_along(breath_mm, motion, settings)
-    jitter = 0.025 * np.eye(len(breath_mm)) + 0.04 * motion.smooth(0.1) + 0.015 * motion.smooth(0.8)
+    each, quick, slow = settings.jitter_shares
+    jitter = each * np.eye(len(breath_mm)) + quick * motion.smooth(0.1) + slow * motion.smooth(0.8)
     # The offset and the share of the breath are all but unknown.
     common_mm2 = 100 + 0.25 * np.outer(breath_mm - breath_mm.mean(), breath_mm - breath_mm.mean())
     lever_variance = settings.lever_doubt**2 / (1 + parts.wobble_mm2 / _TELLING_WOBBLE_MM2)
@@ -103,7 +109,8 @@ def _views(
         if lever < _LEAST_LEVER:
             continue
         # Neighboring bins share their echoes, so their errors add in full.
-        error_mm, breathing = weights @ parts.errors_mm, 0.25 + 1.8 * abs(weights @ gains)
+        error_mm = weights @ parts.errors_mm
+        breathing = settings.part_errors[0] + settings.part_errors[1] * abs(weights @ gains)
         noise_mm2 = common_mm2 + error_mm**2 * jitter
         noise_mm2 += breathing**2 * (uneven_mm2 + (error_mm / _USUAL_ERROR_MM) ** 4 * speckle_mm2)
         if group is hands:

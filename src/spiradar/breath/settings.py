@@ -28,6 +28,10 @@ class BreathSettings:
     """between full lungs and empty ones,"""
     speckle: float = 0.27
     """and from one millimeter to the next, as its echoes interfere."""
+    part_errors: tuple[float, float] = (0.25, 1.8)
+    """Those three are scaled by the first of these, plus the second times the part's own share."""
+    jitter_shares: tuple[float, float, float] = (0.025, 0.04, 0.015)
+    """Of a part's error variance, what it keeps at rest: in a sample, over 0.1 s and over 0.8 s."""
     trunk_doubt: float = 0.2
     """Of the trunk's motion that was taken out, as a share of it."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from spiradar.arrays import Floats
 from spiradar.breath.separation import Breath
 from spiradar.breath.settings import BreathSettings
+from spiradar.maneuver.rise import BREATH_BEGUN_S, MID_BREATH
 
 USUAL_INSPIRED = 0.75
 """The breath in from rest, as a share of the vital capacity."""
@@ -27,15 +28,19 @@ _BREATHING_MM_S = 2.5
 """A chest that is slower than this may only be swaying."""
 
 
-def inspired_mm(breath: Breath) -> float:
-    """The breath in before the blow, as far as it was recorded."""
+def inspired_mm(breath: Breath, size_mm: float) -> float:
+    """The breath in before a blow of this size, as far as it was recorded, and before any hold."""
     lead_mm = breath.trace_mm[: breath.blow.start + 1]
-    return float(lead_mm.max() - lead_mm[-1])
+    times_s, risen_mm = breath.times_s[: len(lead_mm)], lead_mm - lead_mm[-1]
+    middle = np.flatnonzero(risen_mm >= min(MID_BREATH * size_mm, risen_mm.max()))[-1]
+    return float(
+        lead_mm[times_s >= times_s[middle] - BREATH_BEGUN_S].max() - lead_mm[middle:].min()
+    )
 
 
 def inspired_share(breath: Breath, size_mm: float) -> float:
     """The same as a share of the blow; `USUAL_INSPIRED` where none was seen."""
-    share = inspired_mm(breath) / size_mm
+    share = inspired_mm(breath, size_mm) / size_mm
     return float(np.clip(share, *_PLAUSIBLE_INSPIRED)) if share > 0.25 else USUAL_INSPIRED
 
 

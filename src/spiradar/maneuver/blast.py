@@ -27,7 +27,8 @@ def blast_s(chest_s: float, chest_mm: Floats, parts_mm: Floats, shares: Floats) 
     starts, speeds_mm_s = np.array([_lurch(trace_mm) for trace_mm in traces_mm]).T
     noise_mm_s = np.diff(traces_mm[:, : _CALM + _BEFORE], 2).std(axis=1) * RATE_HZ
     beyond_mm_s = np.maximum(speeds_mm_s - _LEAST_LURCH_MM_S - noise_mm_s, 0)
-    weights = np.sqrt(np.append(1, shares)) * beyond_mm_s
+    # An approach that began earlier was the last stage of the breath in.
+    weights = np.sqrt(np.append(1, shares)) * beyond_mm_s * (starts >= _CALM)
     if not weights.any():
         return chest_s
     order = np.argsort(starts)

@@ -20,7 +20,11 @@ GROWN = in_samples(1.6)
 
 _LEVEL = in_samples(0.8)
 """The chest's level is a mean over about one wobble of the trunk."""
+_BREATH = in_samples(3.0)
+"""A mean over this long hides quiet breathing too."""
 _LONGEST_INSPIRATION = in_samples(2.0)
+_LAST_DESCENT = 0.85
+"""Of the return that ends a rise. A chest may stay back by less than this while air flows."""
 _MOST_STILL_SHARE = 0.65
 """A column that follows more of a rise than this cannot tell a lean from a breath in."""
 _LEAST_LEAN_SHARE = 0.6
@@ -69,7 +73,12 @@ class Candidate:
         """It ends where a breath in began, or when no blow could last longer."""
         back_mm = max(settings.fall_back_share * self.size_mm, settings.least_fall_back_mm)
         if self._top_mm - self._level_mm >= back_mm and not self._leaned(now, view, settings):
-            self._fell, self.end = now, self._last_level(now)
+            self._fell, self.end = (
+                now,
+                self._last_level(now, self._top_mm - _LAST_DESCENT * back_mm),
+            )
+        elif (half_way_mm := self._settled_mm(now, settings)) is not None:
+            self._fell, self.end = now, self._last_level(now, half_way_mm)
         elif now - self.steepest >= in_samples(LONGEST_EXPIRATION_S):
             self.end = now - 1
 
@@ -109,11 +118,24 @@ class Candidate:
         self._full_mm, self._leaned_mm = self._full_mm - trunk_mm, leaned_mm
         return True
 
-    def _last_level(self, now: int) -> int:
-        """The sample where the last descent began."""
+    def _settled_mm(self, now: int, settings: DetectorSettings) -> float | None:
+        """If the chest has come back to rest with no gasp, the level half way there."""
+        if now - self.steepest < in_samples(settings.settling_s):
+            return None
+        # Earlier, a real chest may come back and stay while air still flows.
+        level_mm = self._means_mm(now, _BREATH)[_BREATH:]
+        back_mm = float(level_mm.max() - level_mm[-1])
+        least_mm = max(settings.settling_share * self.size_mm, settings.least_settling_mm)
+        return float(level_mm[-1]) + back_mm / 2 if back_mm >= least_mm else None
+
+    def _means_mm(self, now: int, span: int) -> Floats:
         sums_mm = np.cumsum(self._trace_mm(self.steepest, now))
-        level_mm = (sums_mm[STEP:] - sums_mm[:-STEP]) / STEP
-        high = np.flatnonzero(level_mm >= self._top_mm - 0.18 * self.size_mm)
+        return (sums_mm[span:] - sums_mm[:-span]) / span
+
+    def _last_level(self, now: int, through_mm: float) -> int:
+        """The sample where the last descent through this level began."""
+        level_mm = self._means_mm(now, STEP)
+        high = np.flatnonzero(level_mm >= through_mm)
         descent_mm = level_mm[: high[-1] + 1] if len(high) else level_mm
         level = np.flatnonzero(np.diff(descent_mm) * RATE_HZ > -0.06 * self.size_mm)
         return self.steepest + (int(level[-1]) if len(level) else 0) + STEP // 2 + 1

@@ -1,14 +1,17 @@
 """Finds each rise of the chest as it happens, and asks at its end if it was a blow."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spiradar.arrays import Floats
 from spiradar.maneuver.candidate import GROWN, STEP, Candidate, View, in_samples
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.history import History
 from spiradar.maneuver.prompts import Prompts
+from spiradar.maneuver.records import Maneuver
 from spiradar.maneuver.rise import STRIDE, USUAL_STROKE_MM, Rise
 from spiradar.maneuver.settings import DetectorSettings
 
@@ -21,6 +24,8 @@ _LATE_PROMPT = in_samples(2.6)
 """A prompt may be told 2 s late, so nothing is decided sooner than this after a blast."""
 _BEFORE_INSPIRATION = in_samples(2.0)
 _REVISED = in_samples(2.8)
+_AFTER_A_BLOW = in_samples(3.5)
+"""The samples after a blow's end that are not quiet breathing."""
 _LEAST_CHEST_SHARE = 0.4
 
 
@@ -36,11 +41,32 @@ class Detection:
     prompt_s: float | None = None
 
 
-class Detector:
-    """Call `look` at every tick of the history. Its traces rise on expiration."""
+Extract = Callable[[Detection, int], Maneuver | None]
+"""Makes a detection's maneuver, from the data up to a sample."""
 
-    def __init__(self, history: History, prompts: Prompts, settings: DetectorSettings) -> None:
+Steady = Callable[[Maneuver], Floats]
+"""Gives a maneuver's chest less the trunk's motion: (samples,)."""
+
+_Found = tuple[Detection, Maneuver | None]
+"""With its maneuver, if that has been made already."""
+
+
+class Detector:
+    """Call `look` at every tick of the history. Its traces rise on expiration.
+
+    With `steady`, a rise that may be a blow is scored on what that makes of its maneuver.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        prompts: Prompts,
+        settings: DetectorSettings,
+        extract: Extract,
+        steady: Steady | None = None,
+    ) -> None:
         self._history, self._prompts, self._settings = history, prompts, settings
+        self._extract, self._steady = extract, steady
         self._seen = history.end
         self._strengths: deque[float] = deque([0.0], _PEAK_TICKS)
         self._candidates: list[Candidate] = []
@@ -54,7 +80,7 @@ class Detector:
         """Whether a blow is under way, as far as can be told yet."""
         return any(each.likely and each.end is None for each in self._candidates)
 
-    def look(self, now: int, view: View, last: bool = False) -> list[Detection]:
+    def look(self, now: int, view: View, last: bool = False) -> list[Maneuver]:
         """The maneuvers that have ended by sample `now`. `last`: the stream ends here."""
         while self._seen + TICK - self._seen % TICK <= now:
             self._seen += TICK - self._seen % TICK
@@ -63,8 +89,13 @@ class Detector:
         found = [blow for each in ready if (blow := self._decide(each, now, view))]
         oldest = min([now if last else now - _LATE_PROMPT, *(c.steepest for c in self._candidates)])
         while (prompt_s := self._prompts.overdue(oldest / RATE_HZ, last)) is not None:
-            found.append(self._last_resort(prompt_s, now, view))
-        return sorted(found, key=lambda detection: detection.blast)
+            found.append((self._last_resort(prompt_s, now, view), None))
+        maneuvers = []
+        for detection, made in sorted(found, key=lambda each: each[0].blast):
+            self._history.mark_restless(detection.start, detection.end + _AFTER_A_BLOW)
+            if maneuver := made or self._extract(detection, now):
+                maneuvers.append(replace(maneuver, blow_score=detection.score))
+        return maneuvers
 
     def look_again(self, now: int) -> None:
         """The history's last seconds were corrected: look for a blast in them afresh."""
@@ -108,34 +139,47 @@ class Detector:
         score = self._settings.classifier(self._rise(candidate, now, None, view))
         candidate.likely = score >= self._settings.least_score + self._settings.foresight_margin
 
-    def _decide(self, candidate: Candidate, now: int, view: View) -> Detection | None:
+    def _decide(self, candidate: Candidate, now: int, view: View) -> _Found | None:
         """The blow, if this is one. A rise that overlaps it may be a better view of its start."""
         if not any(each is candidate for each in self._candidates):
             return None
         self._candidates = [each for each in self._candidates if each is not candidate]
         end = now - 1 if candidate.end is None else candidate.end
-        found = self._detection(candidate, now, end, view)
+        (found, rise), maneuver = self._first_look(candidate, now, end, view), None
+        if self._may_count(found):
+            others = (
+                self._first_look(c, now, end, view) for c in self._candidates if c.steepest < end
+            )
+            rivals = [each for each in others if self._may_count(each[0])]
+            found, rise = max([(found, rise), *rivals], key=lambda each: each[0].score)
+            if self._steady and (maneuver := self._extract(found, now)):
+                steadied = rise.overlaid(in_samples(maneuver.start_s), self._steady(maneuver))
+                found = replace(found, score=self._settings.classifier(steadied))
         if found.prompt_s is not None:
             so_far = self._attempts.get(found.prompt_s, found)
             self._attempts[found.prompt_s] = max(so_far, found, key=lambda each: each.score)
         if not self._counts(found):
             return None
-        rivals = [self._detection(c, now, end, view) for c in self._candidates if c.steepest < end]
-        found = max([found, *filter(self._counts, rivals)], key=lambda each: each.score)
         self._candidates = [each for each in self._candidates if each.steepest >= end]
         if found.score >= self._settings.least_score:
             self._stroke_mm = self._rise(candidate, now, end, view).stroke_mm
             self._last_end = end
         if found.prompt_s is not None:
             self._answer(found.prompt_s)
-        return found
+        return found, maneuver
+
+    def _may_count(self, found: Detection) -> bool:
+        looked_at_again = self._steady and found.score >= self._settings.second_look_score
+        return bool(looked_at_again) or self._counts(found)
 
     def _counts(self, found: Detection) -> bool:
         settings = self._settings
         prompted = found.prompt_s is not None
         return found.score >= (settings.least_prompted_score if prompted else settings.least_score)
 
-    def _detection(self, candidate: Candidate, now: int, end: int, view: View) -> Detection:
+    def _first_look(
+        self, candidate: Candidate, now: int, end: int, view: View
+    ) -> tuple[Detection, Rise]:
         rise = self._rise(candidate, now, end, view)
         blast, least_lead = rise.sample(rise.blast), in_samples(self._settings.lead_s[0])
         start = min(rise.sample(rise.start) - _BEFORE_INSPIRATION, blast - least_lead)
@@ -147,7 +191,7 @@ class Detector:
             if chest_mm < _LEAST_CHEST_SHARE * own_mm:
                 score = min(score, 2 * self._settings.least_prompted_score)
         prompt_s = self._prompts.open_at(blast / RATE_HZ)
-        return Detection(candidate.column, start, blast, max(end, blast + 1), score, prompt_s)
+        return Detection(candidate.column, start, blast, max(end, blast + 1), score, prompt_s), rise
 
     def _rise(self, candidate: Candidate, now: int, end: int | None, view: View) -> Rise:
         earliest = candidate.steepest - in_samples(self._settings.lead_s[1])

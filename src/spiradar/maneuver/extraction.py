@@ -24,6 +24,8 @@ AFTER = round(4 * RATE_HZ)
 """The most samples that a maneuver holds after its end: the breath in that follows."""
 
 _MOST_CANDIDATES = 40
+_BLAST_SEARCH = round(1.2 * RATE_HZ)
+"""From 0.5 s before the detected blast. Any later, a wobble can be steeper than a weak blow."""
 
 
 def extract(
@@ -79,7 +81,7 @@ def maneuver_of(
     """Times the blast anew, in traces from sample `first`. `parts` are (traces, shares)."""
     start_s, last = first / RATE_HZ, len(chest_mm) - 1
     near = int(np.clip(detection.blast - first - RATE_HZ / 2, 0, max(last - RATE_HZ / 4, 0)))
-    onset = back_extrapolate(chest_mm, RATE_HZ, slice(near, near + round(1.5 * RATE_HZ)), 1.2)
+    onset = back_extrapolate(chest_mm, RATE_HZ, slice(near, near + _BLAST_SEARCH), 1.2)
     end = max(min(detection.end - first, last), onset.steepest_index + 1)
     return Maneuver(
         start_s,

@@ -1,10 +1,8 @@
 """What a radar's stream and a chest trace share: samples in, the running trace and blows out."""
 
-from collections.abc import Callable
-
 from spiradar.maneuver.breathing import breathing_rate_per_min
 from spiradar.maneuver.candidate import View
-from spiradar.maneuver.detector import TICK, Detection, Detector
+from spiradar.maneuver.detector import TICK, Detector
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.history import History
 from spiradar.maneuver.prompts import Prompts
@@ -13,23 +11,14 @@ from spiradar.maneuver.settings import DetectorSettings
 
 Output = Trace | Maneuver
 
-_AFTER_A_BLOW = round(3.5 * RATE_HZ)
-"""The samples after a blow's end that are not quiet breathing."""
 _RATE_EVERY, _RATE_OVER = round(2 * RATE_HZ), round(30 * RATE_HZ)
 
 
 class Monitor:
-    """Watches a history as it grows. `extract` makes a detection's maneuver, up to a sample."""
+    """Watches a history as it grows, with the detector that reads it."""
 
-    def __init__(
-        self,
-        history: History,
-        prompts: Prompts,
-        settings: DetectorSettings,
-        extract: Callable[[Detection, int], Maneuver | None],
-    ) -> None:
-        self._history, self._extract = history, extract
-        self.detector = Detector(history, prompts, settings)
+    def __init__(self, history: History, detector: Detector) -> None:
+        self._history, self.detector = history, detector
         self._sent = history.end
         self._rate_per_min: float | None = None
 
@@ -38,7 +27,7 @@ class Monitor:
         outputs: list[Output] = []
         for now in range(self._sent + TICK - self._sent % TICK, self._history.end + 1, TICK):
             before = (self._rate_per_min, self.detector.blowing)
-            maneuvers = self._look(now, view)
+            maneuvers = self.detector.look(now, view)
             if now % _RATE_EVERY == 0:
                 self._update_rate(now)
             if maneuvers or before != (self._rate_per_min, self.detector.blowing):
@@ -51,15 +40,7 @@ class Monitor:
 
     def finish(self, view: View) -> list[Output]:
         """The stream has ended: a blow that was under way, and an answer to each open prompt."""
-        return list(self._look(self._history.end, view, last=True))
-
-    def _look(self, now: int, view: View, last: bool = False) -> list[Maneuver]:
-        maneuvers = []
-        for found in self.detector.look(now, view, last):
-            self._history.mark_restless(found.start, found.end + _AFTER_A_BLOW)
-            if maneuver := self._extract(found, now):
-                maneuvers.append(maneuver)
-        return maneuvers
+        return list(self.detector.look(self._history.end, view, last=True))
 
     def _update_rate(self, now: int) -> None:
         history = self._history

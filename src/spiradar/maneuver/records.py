@@ -82,6 +82,11 @@ class Maneuver:
         return self.cell is None
 
     @property
+    def echoing(self) -> Flags:
+        """Which parts are the body's own, and not the deformation: (parts,)."""
+        return self.part_shares > 0
+
+    @property
     def deformation_mm(self) -> Floats | None:
         """How far the torso's parts have moved against each other, summed whichever way.
 

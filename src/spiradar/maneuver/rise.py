@@ -1,6 +1,6 @@
 """One rise of a trace, which may be a forced blow: its blast, its size and the breath before it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,9 @@ STRIDE = 5
 RISE_RATE_HZ = RATE_HZ / STRIDE
 TINY_MM = 0.05
 USUAL_STROKE_MM = 2.5
+MID_BREATH, BREATH_BEGUN_S = 0.45, 3.0
+"""A breath in began at most so long before the chest was this share of the blow from full. What
+lies before that is drift, or the end of the last blow."""
 _RECOVERY_S = 6.0
 _BEGUN_SHARE = 0.3
 """Time zero is no later than this share of the blast, though a steeper stretch may follow."""
@@ -55,6 +58,14 @@ class Rise:
     def sample(self, index: float) -> int:
         """An index into `trace_mm`, as a sample of the stream."""
         return self.first + round(STRIDE * index + (STRIDE - 1) / 2)
+
+    def overlaid(self, first: int, trace_mm: Floats) -> "Rise":
+        """With the steps of this trace at `RATE_HZ`, from sample `first`, where it has them."""
+        samples = self.first + np.arange(STRIDE * len(self.trace_mm))
+        other_mm = np.interp(samples - first, np.arange(len(trace_mm)), trace_mm, np.nan, np.nan)
+        steps_mm = np.diff(other_mm.reshape(-1, STRIDE).mean(axis=1))
+        steps_mm = np.where(np.isnan(steps_mm), np.diff(self.trace_mm), steps_mm)
+        return replace(self, trace_mm=np.append(0, np.cumsum(steps_mm)))
 
     @cached_property
     def blast(self) -> int:
@@ -101,9 +112,8 @@ class Rise:
         limit_mm = np.where(holding, max(0.3 * self.size_mm, 3.5), max(0.2 * self.size_mm, 1.8))
         turned = np.flatnonzero(highest_mm - backward_mm > limit_mm)
         highest_mm = highest_mm[: turned[0] if len(turned) else None]
-        # Once most of the breath is in, what lies seconds before it is the chest's drift.
-        most = int((highest_mm >= 0.75 * highest_mm[-1]).argmax())
-        return highest_mm[: most + samples(2)]
+        middle_mm = min(0.75 * highest_mm[-1], MID_BREATH * self.size_mm)
+        return highest_mm[: int((highest_mm >= middle_mm).argmax()) + samples(BREATH_BEGUN_S)]
 
     @cached_property
     def stroke_mm(self) -> float:

@@ -11,7 +11,7 @@ from spiradar.chest.ranging import RangeBlock, RangeGrid, join
 from spiradar.chest.tracker import Tracker
 from spiradar.chest.tracker_settings import TRACKER
 from spiradar.maneuver.candidate import View
-from spiradar.maneuver.detector import Detection
+from spiradar.maneuver.detector import Detection, Detector, Steady
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.extraction import AFTER, extract
 from spiradar.maneuver.history import KEPT, History
@@ -30,17 +30,19 @@ class Segmenter(Prompted):
     """Frames wait for the location of their time, so the order of arrival changes nothing.
 
     An epoch uses the location that was due an epoch before it began; a live trace then waits for
-    nothing.
+    nothing. `steady` comes from a later stage: `breath.fit.steadied_mm`.
     """
 
     def __init__(
         self,
         profile: RadarProfile,
+        steady: Steady,
         region: SearchRegion = DEFAULT_REGION,
         settings: DetectorSettings | None = None,
     ) -> None:
         super().__init__(settings)
         self._profile, self._grid = profile, RangeGrid(profile, region)
+        self._steady = steady
         self._bins = slice(self._grid.region.start, self._grid.region.stop + 2)
         self._waiting: deque[tuple[int, RangeBlock]] = deque()
         self._locations: deque[Location] = deque(maxlen=600)
@@ -84,9 +86,8 @@ class Segmenter(Prompted):
             if self._run is None:
                 first = [early for number, early in self._waiting if number < warm]
                 ranges_m = self._grid.ranges_m[self._bins]
-                self._run = _FrameRun(
-                    self._profile, ranges_m, epoch, first, self._prompts, self._settings
-                )
+                deciding = (self._prompts, self._settings, self._steady)
+                self._run = _FrameRun(self._profile, ranges_m, epoch, first, *deciding)
             while len(self._locations) > 1 and self._locations[1].end_frame <= needed:
                 self._locations.popleft()
             self._waiting.popleft()
@@ -105,13 +106,15 @@ class _FrameRun:
         first: list[RangeBlock],
         prompts: Prompts,
         settings: DetectorSettings,
+        steady: Steady,
     ) -> None:
         self.first_epoch = self._epoch = first_epoch
         self._profile, self._ranges_m = profile, ranges_m
         self._tracker = Tracker(profile)
         self._tracker.learn(first)
         self._history = History(profile.frame_rate_hz, int(first[0].frames[0]), len(ranges_m) - 1)
-        self._monitor = Monitor(self._history, prompts, settings, self._extract)
+        detector = Detector(self._history, prompts, settings, self._extract, steady)
+        self._monitor = Monitor(self._history, detector)
         self._blocks: deque[RangeBlock] = deque()
         self._this_epoch: list[RangeBlock] = []
         self._location: Location | None = None

@@ -13,6 +13,8 @@ class DetectorSettings:
     """Fitted by `scripts/fit_detector.py`."""
     least_score: float = 0.0
     """The log odds from which an unprompted rise is a blow."""
+    second_look_score: float = -5.0
+    """From these, a rise that a radar saw is scored again, with the trunk's motion taken out."""
     foresight_margin: float = 3.0
     """One that is under way is taken to end well, so it needs so much more to show as a blow."""
     least_prompted_score: float = -5.0
@@ -30,6 +32,10 @@ class DetectorSettings:
     """And by this much, which a wobble of the trunk seldom keeps up."""
     most_lean_mm: float = 7.0
     """Up to this, a return that shoulders or hands share is a lean, and the rise goes on."""
+    settling_s: float = 8.5
+    settling_share: float = 0.08
+    least_settling_mm: float = 1.0
+    """From this age, a rise has ended too once its mean over a breath is back by both of these."""
     lead_s: tuple[float, float] = (4.0, 25.0)
     """The least and the most that a maneuver holds before its blast, to include the breath in."""
     longest_gap_s: float = 10.0

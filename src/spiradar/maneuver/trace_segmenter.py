@@ -9,7 +9,7 @@ from spiradar.arrays import Floats
 from spiradar.chest.phase import resample
 from spiradar.chest.trace import ChestTrace
 from spiradar.maneuver.candidate import View
-from spiradar.maneuver.detector import Detection
+from spiradar.maneuver.detector import Detection, Detector
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.extraction import AFTER, maneuver_of, unseen
 from spiradar.maneuver.history import KEPT, History
@@ -73,7 +73,8 @@ class _TraceRun:
 
     def __init__(self, first_s: float, prompts: Prompts, settings: DetectorSettings) -> None:
         self._history = History(RATE_HZ, math.ceil(first_s * RATE_HZ), 1)
-        self.monitor = Monitor(self._history, prompts, settings, self._extract)
+        detector = Detector(self._history, prompts, settings, self._extract)
+        self.monitor = Monitor(self._history, detector)
         self._times_s: Floats = np.zeros(0)
         self._trace_mm: Floats = np.zeros(0)
         self._level_mm = 0.0

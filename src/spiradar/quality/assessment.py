@@ -116,7 +116,7 @@ def _start(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Itera
     elif motion.bev_share > slack * limits.most_bev_share:
         reason = f"The start was slow: {motion.bev_share:.0%} of the blow came before time zero."
         yield Finding("slow-start", "rejected", "rejected", reason, _BLAST)
-    elif motion.abruptness < limits.least_abruptness:
+    elif motion.abruptness < limits.least_abruptness[maneuver.deformation_mm is None]:
         # Some chests follow a good blast sluggishly, so this is grounds for doubt and no more.
         reason = "The start looked slow: the chest gathered speed gradually."
         yield Finding("slow-start", "usable", "usable", reason, _BLAST)
@@ -131,6 +131,9 @@ def _start(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Itera
 
 def _end(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Finding]:
     gasp_share = _by_duration(limits.most_gasp_share, motion, limits)
+    most_closure_per_s = np.interp(
+        motion.inspired_share or 1.0, limits.cut_short_inspired_shares, limits.most_closure_per_s
+    )
     if _stopped_early(motion, limits):
         reason = f"The blow stopped after {motion.duration_s:.1f} s, before the lungs were empty."
         finding = Finding("early-stop", "acceptable", "usable", reason, _KEEP_ON)
@@ -140,7 +143,7 @@ def _end(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Findi
     elif motion.gasp_share > gasp_share:
         reason = "A breath in broke the blow, before the lungs were empty."
         yield Finding("early-stop", "acceptable", "usable", reason, _KEEP_ON)
-    elif motion.closure_per_s > limits.most_closure_per_s:
+    elif motion.closure_per_s > most_closure_per_s:
         reason = f"The chest stopped dead after {motion.closed_s:.1f} s, as if the throat closed."
         advice = "Keep your throat open, as for a long, loud 'haaa'."
         fev1: Verdict = "usable" if motion.closed_s < 1 else "acceptable"

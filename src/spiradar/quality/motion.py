@@ -8,6 +8,7 @@ from spiradar.arrays import Floats
 from spiradar.breath.fit import BreathFit
 from spiradar.breath.size import inspired_mm
 from spiradar.maneuver.expiration import RATE_HZ, STEEPEST_SPAN_S
+from spiradar.maneuver.records import Maneuver
 from spiradar.maneuver.rise import largest_rise
 
 _HOLD_S = 0.7
@@ -23,6 +24,10 @@ _CLOSED_S, _STILL_PER_S = 0.8, 10.0
 _BLAST_S = 0.7
 _START_S = 0.15
 """The time in which a good blast reaches its flow (ATS/ERS)."""
+_DEFORMED_SHARE = 0.4
+"""What the torso's deformation counts in the start of a blast."""
+_EXCUSED_SHARE = 0.3
+"""The trunk's motion harms a blow less once it is taken out, but the more of it, the more doubt."""
 _BROAD_SPAN_S = 0.4
 """Longer than the trunk's lurch at the blast."""
 _SLOW_SPAN_S = 0.6
@@ -104,10 +109,12 @@ def motion_of(fitted: BreathFit) -> Motion:
     maneuver, breath = fitted.maneuver, fitted.breath
     duration_s, times_s = maneuver.end_s - maneuver.time_zero_s, maneuver.times_s
     # A lurch of the trunk can imitate a blast or hide one, and a wobble can imitate a cough.
-    trunk_mm = np.interp(breath.times_s, times_s, maneuver.displacement_mm) - breath.trace_mm
-    breath_mm = maneuver.displacement_mm - np.interp(times_s, breath.times_s, trunk_mm)
     chest, excursion_mm = _shares(times_s, maneuver.displacement_mm, duration_s)
+    breath_mm = breath.throughout(maneuver)
     share, _ = _shares(times_s, breath_mm, duration_s)
+    excused_mm = _EXCUSED_SHARE * (maneuver.displacement_mm - breath_mm)
+    unsteady, _ = _shares(times_s, maneuver.displacement_mm - excused_mm, duration_s)
+    blast, _ = _shares(times_s, _with_deformation_mm(maneuver, breath_mm), duration_s)
 
     # A cough's burst can be the steepest part, and then time zero lies well into the blow.
     _, onset_s = _at_full_inspiration(share.between(-np.inf, 0), _FULL_SHARE)
@@ -123,26 +130,26 @@ def motion_of(fitted: BreathFit) -> Motion:
     closed_s, closure_per_s = stops.between(0.15, min(2.0, duration_s - _CLOSED_S)).peak()
 
     active_s = min(duration_s, _ACTIVE_S)
-    slow = chest.speed(_SLOW_SPAN_S).between(peak_s + _SLOW_SPAN_S / 2, active_s).values.clip(0)
+    slow = unsteady.speed(_SLOW_SPAN_S).between(peak_s + _SLOW_SPAN_S / 2, active_s).values.clip(0)
     steady = share.mean_over(_WOBBLE_S)
     after = share.mean_over(0.3).between(duration_s, times_s[-1] - 0.15)
     return Motion(
         excursion_mm=excursion_mm,
-        inspired_share=inspired_mm(breath) / max(excursion_mm, _TINY)
+        inspired_share=inspired_mm(breath, excursion_mm) / max(excursion_mm, _TINY)
         if times_s[0] < -3.5
         else None,
         deeper_share=-float(after.values.min()),
         bev_share=max(0.0, min(share.at(0), chest.at(0))),
         hesitation_s=max(0.0, -full_from_s),
         rise_time_s=_rise_time_s(speed.between(-np.inf, peak_s).values / peak_speed),
-        abruptness=_abruptness(share, duration_s),
+        abruptness=_abruptness(blast, duration_s),
         duration_s=duration_s,
         last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
         dip_per_s=min(_dips(each).between(*first_second).peak()[1] for each in (share, chest)),
         closure_per_s=closure_per_s,
         closed_s=closed_s,
         surge_per_s=largest_rise(slow),
-        retreat_share=largest_rise(-chest.mean_over(0.3).between(0, active_s).values),
+        retreat_share=largest_rise(-unsteady.mean_over(0.3).between(0, active_s).values),
         gasp_share=largest_rise(-steady.between(0, min(duration_s, _GASP_S)).values),
         recoil_per_s=-float(
             chest.speed(0.16).between(duration_s, duration_s + _RECOIL_S).values.min()
@@ -156,6 +163,18 @@ def _shares(times_s: Floats, trace_mm: Floats, duration_s: float) -> tuple[_Curv
     full_mm = float(trace.between(-_HOLD_S, 0).values.min())
     rise_mm = float(trace.between(0, min(duration_s, _ACTIVE_S)).values.max()) - full_mm
     return _Curve(times_s, (trace_mm - full_mm) / max(rise_mm, 0.1)), rise_mm
+
+
+def _with_deformation_mm(maneuver: Maneuver, breath_mm: Floats) -> Floats:
+    """A second view of the blast, which a lurch neither blunts nor sharpens."""
+    if (deformation_mm := maneuver.deformation_mm) is None:
+        return breath_mm
+    blown_mm, deformed_mm = (
+        float(np.ptp(_Curve(maneuver.times_s, each).between(-0.2, 1).values))
+        for each in (breath_mm, deformation_mm)
+    )
+    scale = blown_mm / max(deformed_mm, 0.1)
+    return breath_mm + _DEFORMED_SHARE * (scale * deformation_mm - breath_mm)
 
 
 def _dips(trace: _Curve) -> _Curve:

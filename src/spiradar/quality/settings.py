@@ -21,7 +21,7 @@ class QualitySettings:
     """Below these log odds of the detector, what followed a prompt was no forced blow."""
     emptied_inspired_share: float = 0.84
     """With a smaller breath in than this, the blow went well below where that began."""
-    sure_score: float = 1.0
+    sure_score: float = 2.5
     """Below these log odds, a blow that did so is at best usable."""
     sigh_s: tuple[float, float] = (3.5, 5.5)
     sure_sigh_scores: tuple[float, float] = (10.0, 4.0)
@@ -35,11 +35,14 @@ class QualitySettings:
     most_recoil_per_s: float = 1.8
     most_dip_per_s: tuple[float, float] = (0.38, 0.42)
     """For a radar, and for a chest trace, from which no wobble can be taken out."""
-    most_closure_per_s: float = 0.27
+    most_closure_per_s: tuple[float, float] = (0.43, 0.27)
+    cut_short_inspired_shares: tuple[float, float] = (0.7, 1.0)
+    """A closed glottis cuts a blow short, so that limit narrows between these breaths in."""
 
     most_bev_share: float = 0.10
     """Twice the limit of ATS/ERS, since the trunk's lurch adds to it."""
-    least_abruptness: float = 0.7
+    least_abruptness: tuple[float, float] = (0.63, 0.7)
+    """With the torso's deformation as a second view, and without."""
     most_rise_time_s: float = 0.25
     """ATS/ERS advise 0.15 s for the air."""
     most_hesitation_s: float = 2.0

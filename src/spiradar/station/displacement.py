@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from spiradar.breath import fitting
+from spiradar.breath.fit import steadied_mm
 from spiradar.bringup.parameters import DETECTOR, Settings
 from spiradar.chest.location import Location
 from spiradar.chest.ranging import RangeBlock
@@ -65,6 +67,7 @@ class DisplacementStage(SignalStage):
         self._stream_faults: tuple[str, tuple[SignalFault, ...]] = "", ()
         self._overload: tuple[float, tuple[SignalFault, ...]] = 0.0, ()
         self._fed_at_s = 0.0
+        fitting.prepare()
 
     def take_enrollment(self, message: msg.Enrollment) -> None:
         self._history.take_enrollment(message, self.stream_id)
@@ -95,7 +98,7 @@ class DisplacementStage(SignalStage):
 
     def begin(self, run: SignalRun, repeated: bool) -> None:
         self._segmenter = (
-            Segmenter(run.profile, self.region, self._detector)
+            Segmenter(run.profile, steadied_mm, self.region, self._detector)
             if run.profile
             else TraceSegmenter(self._detector)
         )
