@@ -60,6 +60,11 @@ def test_the_end_of_the_last_blow_is_no_part_of_the_breath_in():
     assert after_a_blow.inspiration_mm[-1] == pytest.approx(15)
 
 
+def test_with_no_rest_since_a_blow_the_breath_in_stands_for_the_level_of_rest():
+    found = features_of(replace(rise_of(BLOW), since_blow_s=3.2))
+    assert (found.filled, found.emptied) == pytest.approx((0.75, 4 / 3), abs=0.02)
+
+
 def test_the_log_odds_are_the_sum_of_each_trees_leaf():
     trees = [-1.0, ("depth", 2.0, -3.0, ("gasp", 0.4, 0.5, 2.0))]
     features = features_of(rise_of(BLOW))

@@ -107,3 +107,9 @@ def test_a_trace_the_wrong_way_up_is_named(name):
         for trace_mm in (BLOWS[name], -BLOWS[name])
     )
     assert (right, wrong.code) == (None, "upside-down")
+
+
+def test_a_blow_straight_after_the_last_ones_breath_in_is_found():
+    blast_mm = -20 * np.expm1(-(TIMES_S - 50).clip(0) / 0.5) + move(-12, 56, 1.2)
+    both = found(quiet(0, 36) + BREATH_IN + blow() + move(-20, 46, 1.8) + blast_mm)
+    assert [each.time_zero_s for each in both] == pytest.approx([BLAST_S, 50], abs=0.06)

@@ -61,9 +61,9 @@ def features_of(rise: Rise) -> BlowFeatures:
     lead = int((rise.inspiration_mm >= inspired_mm / 2).argmax()) + 1
     back_mm = largest_rise(trace_mm[max(0, blast - lead) : blast + 1])
     earlier_mm = largest_rise(trace_mm[max(0, rise.start - samples(4)) : rise.start + 1])
-    rested = samples(min(max(rise.since_blow_s - 2, 0.1), 20))
-    rest_mm = centile(trace_mm[max(0, blast - rested) : blast + 1], 85) - rise.full_mm
-    rest_mm = max(rest_mm, 0.05 * size_mm)
+    resting = samples(min(max(rise.since_blow_s - 2, 0.1), 20))
+    rest_mm = centile(trace_mm[max(0, blast - resting) : blast + 1], 85) - rise.full_mm
+    rest_mm = max(rest_mm if rise.rested else inspired_mm, 0.05 * size_mm)
     return BlowFeatures(
         depth=inspired_mm / rise.stroke_mm,
         filled=rest_mm / size_mm,

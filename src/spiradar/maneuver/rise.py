@@ -16,7 +16,7 @@ USUAL_STROKE_MM = 2.5
 MID_BREATH, BREATH_BEGUN_S = 0.45, 3.0
 """A breath in began at most so long before the chest was this share of the blow from full. What
 lies before that is drift, or the end of the last blow."""
-_RECOVERY_S = 6.0
+_LEAST_REST_S, _RECOVERY_S = 1.0, 6.0
 _BEGUN_SHARE = 0.3
 """Time zero is no later than this share of the blast, though a steeper stretch may follow."""
 
@@ -85,6 +85,11 @@ class Rise:
     def start(self) -> int:
         """The index at which the breath in began."""
         return self.blast - int(self.inspiration_mm.argmax())
+
+    @property
+    def rested(self) -> bool:
+        """Whether anything came between the end of the last blow and this breath in."""
+        return self.since_blow_s - (self.steepest - self.start) / RISE_RATE_HZ >= _LEAST_REST_S
 
     @cached_property
     def full_mm(self) -> float:
