@@ -54,7 +54,7 @@ _Found = tuple[Detection, Maneuver | None]
 class Detector:
     """Call `look` at every tick of the history. Its traces rise on expiration.
 
-    With `steady`, a rise that may be a blow is scored on what that makes of its maneuver.
+    With `steady`, a rise that may be a blow is also scored on what that makes of its maneuver.
     """
 
     def __init__(
@@ -154,7 +154,10 @@ class Detector:
             found, rise = max([(found, rise), *rivals], key=lambda each: each[0].score)
             if self._steady and (maneuver := self._extract(found, now)):
                 steadied = rise.overlaid(in_samples(maneuver.start_s), self._steady(maneuver))
-                found = replace(found, score=self._settings.classifier(steadied))
+                # Either look can be fooled: the first by the trunk, and the second by a hand.
+                found = replace(
+                    found, score=(found.score + self._settings.classifier(steadied)) / 2
+                )
         if found.prompt_s is not None:
             so_far = self._attempts.get(found.prompt_s, found)
             self._attempts[found.prompt_s] = max(so_far, found, key=lambda each: each.score)
