@@ -39,12 +39,13 @@ class TrackerSettings:
     unseen_acceleration_mm_s2: float = 200.0
     """What the chest may have done within a gap."""
 
-    hand_weight: float = 0.01
-    """What an echo in front of the located chest counts, when a rise is looked for."""
     search_m: float = 0.2
     """A maneuver's chest is looked for so far from where the detector saw it."""
     least_turn: float = 0.4
     """Its phase turns by at least this share of the most in that span."""
+    most_out_over_in: float = 1.6
+    least_breath_mm: float = 4.0
+    """A bin's turn counts up to this multiple of its breath in, if that leaves any bin so much."""
     chest_m: tuple[float, float] = (-0.06, 0.06)
     """The bins around it that make the chest's displacement."""
     parts_m: tuple[float, float] = (-0.3, 0.2)

@@ -37,12 +37,18 @@ class View:
 
     `weights` (columns,) is the amplitude of each one's moving echo, or 0 where its trace means
     nothing. `chest` is the located chest's column, if its echo is clear. What was located may be a
-    hand, and then the chest is up to `reach` columns behind it.
+    hand, and then the chest is up to `reach` columns behind it. No rise is looked for before
+    the column `nearest`, since a hand can lurch further than the chest at a blast.
     """
 
     weights: Floats
     chest: int | None = None
     reach: int = 0
+    nearest: int = 0
+
+    def strongest(self, strengths: Floats) -> int:
+        """The column that may be the chest's, and has the most of these."""
+        return self.nearest + int(strengths[self.nearest :].argmax())
 
 
 class Candidate:

@@ -110,7 +110,7 @@ class Detector:
             recent_mm = history.traces_mm(now - STEP, now)[:, : len(view.weights)]
             steps_mm = recent_mm[-1] - recent_mm[0]
             strengths = (steps_mm >= self._settings.least_step_mm) * view.weights * steps_mm**2
-            column = int(strengths.argmax())
+            column = view.strongest(strengths)
             strength = float(strengths[column])
         if strength > max(self._strengths):
             steepest = now - STEP // 2
@@ -188,7 +188,7 @@ class Detector:
         start = min(rise.sample(rise.start) - _BEFORE_INSPIRATION, blast - least_lead)
         score = self._settings.classifier(rise)
         if view.chest is not None and not -1 <= candidate.column - view.chest <= view.reach:
-            # A hand that moves by itself can look like a blow.
+            # A hand or a companion that moves alone can look like a blow.
             traces_mm = self._history.traces_mm(blast, min(now, blast + GROWN))
             own_mm, chest_mm = (traces_mm - traces_mm[0]).max(0)[[candidate.column, view.chest]]
             if chest_mm < _LEAST_CHEST_SHARE * own_mm:
@@ -214,7 +214,7 @@ class Detector:
     def _last_resort(self, prompt_s: float, now: int, view: View) -> Detection:
         """The likeliest rise that came of a prompt, or else the seconds that followed it."""
         blast, lead = in_samples(prompt_s), in_samples(self._settings.lead_s[0])
-        column = int(view.weights.argmax()) if view.chest is None else view.chest
+        column = view.strongest(view.weights) if view.chest is None else view.chest
         nothing = Detection(column, blast - lead, blast, min(blast + lead, now), -np.inf)
         found = self._attempts.get(prompt_s, nothing)
         self._answer(prompt_s)

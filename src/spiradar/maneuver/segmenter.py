@@ -156,10 +156,8 @@ class _FrameRun:
         near = slice(max(0, self._chest - 1), self._chest + 2)
         strongest = near.start + int(moving[near].argmax())
         weights[strongest] = moving[strongest]
-        # A hand can lurch faster than the chest at a blast, but does not follow the blow.
-        weights[: near.start] *= TRACKER.hand_weight
         reach = round(-TRACKER.parts_m[0] / self._profile.range_bin_m)
-        return View(np.sqrt(weights), self._chest if lit[self._chest] else None, reach)
+        return View(np.sqrt(weights), self._chest if lit[self._chest] else None, reach, near.start)
 
     def _close_epoch(self) -> None:
         ended, self._this_epoch = join(self._this_epoch), []
