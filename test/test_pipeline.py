@@ -1,6 +1,6 @@
 """From raw frames to maneuvers, against the simulator's truth and a real recording."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -153,14 +153,20 @@ def test_a_swaying_hand_is_not_taken_for_the_blow():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_hand_that_lurches_hard_does_not_hide_the_blow(seed):
+@pytest.mark.parametrize("lurch_mm", [40, 10, -20])
+def test_a_hand_that_lurches_neither_hides_the_blow_nor_changes_it(seed, lurch_mm):
     realism = replace(MANNEQUIN, hand_chance=1.0)
     session = light(seed, realism=realism)
+    (calm,) = scan(session).maneuvers
     scene, (blow,) = session._played[0].scene, session.blows
     since_s = (np.arange(len(scene._motion_mm)) / MOTION_RATE_HZ - blow.time_zero_s).clip(0)
-    scene._motion_mm[:, scene.own_count - 1] += 40 * since_s / 0.2 * np.exp(1 - since_s / 0.2)
+    scene._motion_mm[:, scene.own_count - 1] += lurch_mm * since_s / 0.2 * np.exp(1 - since_s / 0.2)
     (maneuver,) = scan(session).maneuvers
     assert maneuver.time_zero_s == pytest.approx(blow.time_zero_s, abs=0.15)
+    assert astuple(fit_breath(maneuver).indices) == pytest.approx(
+        astuple(fit_breath(calm).indices), rel=0.05
+    )
+    assert assess(maneuver).verdict == "acceptable"
 
 
 def test_an_empty_room_holds_nobody():

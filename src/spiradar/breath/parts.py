@@ -1,6 +1,6 @@
 """The body's parts around a blow: how each follows the breath and the trunk, and how well."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,8 +8,11 @@ from spiradar.arrays import Flags, Floats
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.records import Maneuver
 
-_HAND_GAIN = 0.6
+HAND_GAIN = 0.1
+"""How much a usual hand breathes, against the chest."""
+_MOST_HAND_GAIN = 0.6
 """A part in front of the chest that breathes less than this is a hand."""
+_BEFORE_S = -0.2
 _LEVER_PRIOR_MM2 = 20.0
 """With less wobble than this to learn from, every part is taken to move like the chest."""
 
@@ -28,13 +31,25 @@ class Parts:
     """The sum of squares of the wobbles that showed the levers."""
     deformed_mm: Floats | None
     """How far the torso changed its shape from each sample to the next, if that was recorded."""
+    before: Flags
+    """The samples before the blast."""
 
     def gains(self, breath_mm: Floats) -> tuple[Floats, Flags]:
         """How much each follows this breath, against the chest, and which are hands."""
-        breath_mm = breath_mm - breath_mm.mean()
-        gains = (self.traces_mm @ breath_mm / max(self.chest_mm @ breath_mm, 1e-9)).clip(-2, 3)
-        in_front = np.arange(len(gains)) < np.argmax(self.shares * np.clip(gains, 0, 1) ** 4)
-        return gains, in_front & (gains < _HAND_GAIN)
+        gains = self._gains(breath_mm, np.ones_like(self.before))
+        # A hand that flies up at the blast seems to breathe, but not before it.
+        least = np.minimum(gains, self._gains(breath_mm, self.before))
+        in_front = np.arange(len(gains)) < np.argmax(self.shares * np.clip(least, 0, 1) ** 4)
+        return gains, in_front & (least < _MOST_HAND_GAIN)
+
+    def without(self, left_out: Flags) -> "Parts":
+        """The other parts."""
+        names = ("traces_mm", "shares", "levers", "errors_mm")
+        return replace(self, **{name: getattr(self, name)[~left_out] for name in names})
+
+    def _gains(self, breath_mm: Floats, samples: Flags) -> Floats:
+        breath_mm = samples * (breath_mm - breath_mm[samples].mean())
+        return (self.traces_mm @ breath_mm / max(self.chest_mm @ breath_mm, 1e-9)).clip(-2, 3)
 
 
 def parts_of(maneuver: Maneuver, times_s: Floats) -> Parts | None:
@@ -55,6 +70,7 @@ def parts_of(maneuver: Maneuver, times_s: Floats) -> Parts | None:
         _errors_mm(traces_mm[:, own_s < times_s[-1]], maneuver.signal.receivers),
         float(products_mm2[0]),
         None if deformation_mm is None else np.diff(np.interp(times_s, own_s, deformation_mm)),
+        times_s < _BEFORE_S,
     )
 
 

@@ -3,6 +3,7 @@
 Shoulders and hands follow the lungs far less than the chest does, but the trunk's lurch and sway
 as much or more. What a part does beyond its share of the breath shows the trunk, which is then
 taken out of the chest. That share is uneven, so a part errs while air moves, and little after it.
+A hand can also move by itself, and is then left out.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import numpy as np
 
 from spiradar.arrays import Floats
 from spiradar.breath.body_motion import BodyMotion, kernel
-from spiradar.breath.parts import Parts, parts_of
+from spiradar.breath.parts import HAND_GAIN, Parts, parts_of
 from spiradar.breath.settings import BreathSettings
 from spiradar.maneuver.records import Maneuver
 
@@ -22,6 +23,7 @@ SHORTEST_S = 0.4
 _LEAST_LEVER = 0.08
 """A part must follow the trunk by this much more than the breath, to show it."""
 _USUAL_ERROR_MM = 0.35
+_STRAY_S = 2.5
 _TELLING_WOBBLE_MM2 = 200.0
 """So much wobble halves the variance of a lever."""
 
@@ -69,12 +71,38 @@ def separate(
     """
     if chest.parts is None:
         return chest
-    guess_mm, prior_mm2 = chest.trace_mm.copy(), chest.doubt_mm2
+    guess_mm = chest.trace_mm.copy()
     guess_mm[chest.blow] = guess_mm[chest.blow][0] + blow_mm
-    views = list(_views(chest.parts, guess_mm, motion, settings))
+    _, hands = chest.parts.gains(guess_mm)
+    torso = chest.parts.without(hands)
+    if hands.any() and (breath := _less_trunk(chest, torso, guess_mm, motion, settings)):
+        hand_mm = chest.parts.traces_mm[np.argmax(chest.parts.shares * hands)]
+        if _stray(hand_mm, chest, breath, motion, settings) > settings.most_stray:
+            return breath
+    return _less_trunk(chest, chest.parts, guess_mm, motion, settings) or chest
+
+
+def _stray(
+    hand_mm: Floats, chest: Breath, breath: Breath, motion: BodyMotion, settings: BreathSettings
+) -> float:
+    """How far a hand left the trunk that the torso shows, early in the blow, in SDs."""
+    breathed_mm, trunk_mm = HAND_GAIN * breath.trace_mm, chest.trace_mm - breath.trace_mm
+    doubt_mm2 = breath.doubt_mm2 + settings.hand_sway**2 * motion.sway_mm2
+    doubt_mm2 += np.outer(breathed_mm, breathed_mm) + settings.lever_doubt**2 * breath.doubt_mm2
+    first, own_mm = chest.blow.start, hand_mm - breathed_mm - trunk_mm
+    variances_mm2 = np.diag(doubt_mm2) - 2 * doubt_mm2[first] + doubt_mm2[first, first]
+    strays = abs(own_mm - own_mm[first]) / np.sqrt(variances_mm2 + _USUAL_ERROR_MM**2)
+    return float(strays[chest.blow][chest.times_s[chest.blow] < _STRAY_S].max())
+
+
+def _less_trunk(
+    chest: Breath, parts: Parts, guess_mm: Floats, motion: BodyMotion, settings: BreathSettings
+) -> Breath | None:
+    """The Gaussian process's update, if these parts show the trunk."""
+    views = list(_views(parts, guess_mm, motion, settings))
     if not views:
-        return chest
-    count = len(guess_mm)
+        return None
+    count, prior_mm2 = len(guess_mm), chest.doubt_mm2
     joint = np.tile(prior_mm2, (len(views), len(views)))
     for number, (_, noise_mm2) in enumerate(views):
         own = slice(number * count, (number + 1) * count)
@@ -83,7 +111,7 @@ def separate(
     blend = np.linalg.solve(joint, seen).T
     trunk_mm = blend @ np.concatenate([view_mm for view_mm, _ in views])
     doubt_mm2 = prior_mm2 - blend @ seen + settings.trunk_doubt**2 * np.outer(trunk_mm, trunk_mm)
-    return replace(chest, trace_mm=chest.trace_mm - trunk_mm, doubt_mm2=doubt_mm2)
+    return replace(chest, trace_mm=chest.trace_mm - trunk_mm, doubt_mm2=doubt_mm2, parts=parts)
 
 
 def _views(

@@ -20,6 +20,8 @@ class BreathSettings:
 
     hand_sway: float = 1.35
     """A hand's own sway, against the trunk's."""
+    most_stray: float = 3.0
+    """A hand that leaves the trunk by so many of them, as the torso shows it, moved by itself."""
     lever_doubt: float = 0.5
     """Of how far a part moves with the trunk, where no wobble shows it."""
     part_stroke: float = 0.1

@@ -6,6 +6,7 @@ Each view is in proportion to the lungs' own change, so none pulls a blow toward
 import numpy as np
 
 from spiradar.arrays import Floats
+from spiradar.breath.parts import HAND_GAIN
 from spiradar.breath.separation import Breath
 from spiradar.breath.settings import BreathSettings
 from spiradar.maneuver.rise import BREATH_BEGUN_S, MID_BREATH
@@ -14,7 +15,7 @@ USUAL_INSPIRED = 0.75
 """The breath in from rest, as a share of the vital capacity."""
 
 _PLAUSIBLE_INSPIRED = (0.4, 1.4)
-_USUAL_GAINS = (0.4, 0.1)
+_USUAL_GAINS = (0.4, HAND_GAIN)
 """How much the torso's stiller parts breathe, and a hand, against the chest."""
 _DOUBT = 2.5
 """Parts whose weights, in 1/mm², sum to this count by half."""
