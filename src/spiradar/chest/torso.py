@@ -7,10 +7,12 @@ import numpy as np
 
 from spiradar.arrays import Complexes, Flags, Floats
 from spiradar.chest import phase, sparse, unmixing
+from spiradar.chest.companion import COMPANION, companion_null
 from spiradar.chest.localizer import peak_range_m
 from spiradar.chest.location import Cell
 from spiradar.chest.ranging import RangeBlock, slow_stride, taper
 from spiradar.chest.tracker_settings import TRACKER
+from spiradar.radar.faults import SignalFault
 from spiradar.radar.profile import RadarProfile
 
 _SPEED_STEPS = 3
@@ -35,14 +37,10 @@ class Torso:
         self._stride = slow_stride(profile)
         self._spans = np.diff(block.frames)
         self._active = slice(*np.searchsorted(block.frames, active))
-        bins = self._without_clutter(block.bins.reshape(len(block.bins), -1, len(ranges_m)))
-        self._echoes = taper(bins)
-        self._noise = phase.noise_power(self._echoes[-100:])
-
-        near_by = abs(self._ranges_m - near_m) <= TRACKER.search_m
-        travel = self._breathing_travel(near_by)
-        self._chest = int(np.where(near_by, travel, -1).argmax())
-        self.cell = Cell(peak_range_m(travel, self._chest, self._ranges_m), self._angle_deg())
+        bins = self._find_chest(block.bins, near_m)
+        self.faults: tuple[SignalFault, ...] = ()
+        if (null := self._companion_null()) is not None:
+            bins, self.faults = self._find_chest(null @ block.bins, near_m), (COMPANION,)
 
         near = self._echoes[..., max(0, self._chest - 1) : self._chest + 2]
         self.steps_rad = self._steps_rad(near.reshape(len(near), -1))
@@ -121,6 +119,25 @@ class Torso:
         whole = [steps_rad[side][self._spans[side] == 1] for side in sides]
         before, after = (float(steps.mean()) if len(steps) else 0.0 for steps in whole)
         return before, after
+
+    def _find_chest(self, bins: Complexes, near_m: float) -> Complexes:
+        """Choose its bin and cell. Gives the bins less clutter: (frames, channels, bins)."""
+        bins = self._without_clutter(bins.reshape(len(bins), -1, bins.shape[-1]))
+        self._echoes = taper(bins)
+        self._noise = phase.noise_power(self._echoes[-100:])
+        near_by = abs(self._ranges_m - near_m) <= TRACKER.search_m
+        travel = self._breathing_travel(near_by)
+        self._chest = int(np.where(near_by, travel, -1).argmax())
+        self.cell = Cell(peak_range_m(travel, self._chest, self._ranges_m), self._angle_deg())
+        return bins
+
+    def _companion_null(self) -> Complexes | None:
+        behind_m, receivers = self._ranges_m - self.cell.range_m, self._profile.receiver_numbers
+        before_m, beyond_m = TRACKER.companion_m
+        near = self._echoes[..., (behind_m >= before_m) & (behind_m <= beyond_m)]
+        looks = near.reshape(len(near), -1, len(receivers), near.shape[-1]).swapaxes(1, 2)
+        looks = looks.reshape(len(near), len(receivers), -1)
+        return companion_null(looks, self._active, receivers, self._noise)
 
     def _breathing_travel(self, near_by: Flags) -> Floats:
         """Each bin's Doppler energy in the blow, as far as its breath in accounts for that."""

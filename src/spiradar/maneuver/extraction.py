@@ -133,6 +133,7 @@ def _signal_quality(
         faults=(
             *block.between(from_s / period_s, to_s / period_s).faults(),
             *profile_faults(profile),
+            *torso.faults,
         ),
     )
 

@@ -26,6 +26,8 @@ _START_S = 0.15
 """The time in which a good blast reaches its flow (ATS/ERS)."""
 _DEFORMED_SHARE = 0.4
 """What the torso's deformation counts in the start of a blast."""
+_FLANKS_DIP = 0.8
+"""The least of a cough's dip that the flanks show."""
 _EXCUSED_SHARE = 0.3
 """The trunk's motion harms a blow less once it is taken out, but the more of it, the more doubt."""
 _BROAD_SPAN_S = 0.4
@@ -125,6 +127,10 @@ def motion_of(fitted: BreathFit) -> Motion:
     speed = share.speed(STEEPEST_SPAN_S)
     peak_s, peak_speed = speed.between(onset_s, min(onset_s + _BLAST_S, duration_s)).peak()
     first_second = (onset_s + 0.1, min(onset_s + 1, duration_s))
+    dips = [_dips(each).between(*first_second).peak()[1] for each in (share, chest)]
+    if (flanks_mm := _flanks_mm(maneuver)) is not None:
+        flanks, _ = _shares(times_s, flanks_mm, duration_s)
+        dips.append(_dips(flanks).between(*first_second).peak()[1] / _FLANKS_DIP)
     to_come = np.ptp([share.later(step_s) for step_s in np.linspace(0.04, _CLOSED_S, 8)], axis=0)
     stops = _Curve(times_s, speed.later(-0.06) - _STILL_PER_S * to_come)
     closed_s, closure_per_s = stops.between(0.15, min(2.0, duration_s - _CLOSED_S)).peak()
@@ -145,7 +151,7 @@ def motion_of(fitted: BreathFit) -> Motion:
         abruptness=_abruptness(blast, duration_s),
         duration_s=duration_s,
         last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
-        dip_per_s=min(_dips(each).between(*first_second).peak()[1] for each in (share, chest)),
+        dip_per_s=min(dips),
         closure_per_s=closure_per_s,
         closed_s=closed_s,
         surge_per_s=largest_rise(slow),
@@ -175,6 +181,18 @@ def _with_deformation_mm(maneuver: Maneuver, breath_mm: Floats) -> Floats:
     )
     scale = blown_mm / max(deformed_mm, 0.1)
     return breath_mm + _DEFORMED_SHARE * (scale * deformation_mm - breath_mm)
+
+
+def _flanks_mm(maneuver: Maneuver) -> Floats | None:
+    """The range bin behind the chest's. A cough shakes it too, and a flapping shirt does not."""
+    bins_mm, shares = (
+        each[maneuver.echoing][:-1] for each in (maneuver.parts_mm, maneuver.part_shares)
+    )
+    if len(shares) < 2:
+        return None
+    gains = np.ptp(bins_mm, axis=1) / max(float(np.ptp(maneuver.displacement_mm)), _TINY)
+    behind = int(np.argmax(shares * gains.clip(0, 1) ** 4)) + 1
+    return bins_mm[behind] if behind < len(bins_mm) else None
 
 
 def _dips(trace: _Curve) -> _Curve:
