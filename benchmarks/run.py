@@ -22,6 +22,7 @@ COMMANDS = {
     "real_chests": "real_chests.py",
     "instrument": "instrument.py",
     "quality": "quality.py",
+    "disturbances": "disturbances.py",
     "simulator": "simulator.py",
 }
 FOOTPRINT = (

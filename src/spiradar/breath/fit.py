@@ -10,7 +10,7 @@ from spiradar.breath.fitting import ShapePosterior, fit_shapes
 from spiradar.breath.separation import SHORTEST_S, Breath, body_motion_of, chest_of, separate
 from spiradar.breath.settings import DEFAULT_SETTINGS, BreathSettings
 from spiradar.breath.shapes import library
-from spiradar.breath.size import combined_size_mm, inspired_share
+from spiradar.breath.size import combined_size, inspired_share
 from spiradar.maneuver.expiration import RATE_HZ, Expiration, back_extrapolate
 from spiradar.maneuver.indices import ChestIndices, chest_indices_of
 from spiradar.maneuver.paper import paper_expiration
@@ -26,7 +26,8 @@ class BreathFit:
     """`curve` has the posterior mean's shape and the blow's size, in mm; it never falls.
 
     `inspired` is the breath in before the blow, as a share of the blow. People start it from a
-    similar lung volume, so it hints at how the chest wall bends the curve.
+    similar lung volume, so it hints at how the chest wall bends the curve. `hidden` is
+    `size.Size`'s.
     """
 
     maneuver: Maneuver
@@ -34,6 +35,7 @@ class BreathFit:
     curve: Expiration
     indices: ChestIndices
     inspired: float
+    hidden: float = 0.0
 
     @cached_property
     def paper_curve(self) -> Expiration:
@@ -55,7 +57,7 @@ def fit_breath(maneuver: Maneuver, settings: BreathSettings = DEFAULT_SETTINGS) 
     rise_mm = max(
         own.size_mm + settings.separated_weight * (fit.size_mm - own.size_mm), _LEAST_SIZE_MM
     )
-    size_mm = combined_size_mm(breath, rise_mm, fit.shares, settings)
+    size_mm, hidden = combined_size(breath, rise_mm, fit.shares, settings)
 
     shapes = library()
     rows = np.searchsorted(np.cumsum(fit.weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
@@ -70,7 +72,7 @@ def fit_breath(maneuver: Maneuver, settings: BreathSettings = DEFAULT_SETTINGS) 
     zero_s = back_extrapolate(values_mm, RATE_HZ).time_zero_s
     curve = Expiration(values_mm, RATE_HZ, start_s, start_s + zero_s)
     inspired = inspired_share(breath, max(fit.size_mm, _LEAST_SIZE_MM))
-    return BreathFit(maneuver, breath, curve, chest_indices_of(curve), inspired)
+    return BreathFit(maneuver, breath, curve, chest_indices_of(curve), inspired, hidden)
 
 
 def steadied_mm(maneuver: Maneuver) -> Floats:

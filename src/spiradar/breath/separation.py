@@ -88,7 +88,8 @@ def _stray(
     """How far a hand left the trunk that the torso shows, early in the blow, in SDs."""
     breathed_mm, trunk_mm = HAND_GAIN * breath.trace_mm, chest.trace_mm - breath.trace_mm
     doubt_mm2 = breath.doubt_mm2 + settings.hand_sway**2 * motion.sway_mm2
-    doubt_mm2 += np.outer(breathed_mm, breathed_mm) + settings.lever_doubt**2 * breath.doubt_mm2
+    doubt_mm2 += np.outer(breathed_mm, breathed_mm)
+    doubt_mm2 += settings.lever_doubt**2 * (breath.doubt_mm2 + np.outer(trunk_mm, trunk_mm))
     first, own_mm = chest.blow.start, hand_mm - breathed_mm - trunk_mm
     variances_mm2 = np.diag(doubt_mm2) - 2 * doubt_mm2[first] + doubt_mm2[first, first]
     strays = abs(own_mm - own_mm[first]) / np.sqrt(variances_mm2 + _USUAL_ERROR_MM**2)

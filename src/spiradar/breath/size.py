@@ -3,6 +3,8 @@
 Each view is in proportion to the lungs' own change, so none pulls a blow toward another.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spiradar.arrays import Floats
@@ -45,17 +47,24 @@ def inspired_share(breath: Breath, size_mm: float) -> float:
     return float(np.clip(share, *_PLAUSIBLE_INSPIRED)) if share > 0.25 else USUAL_INSPIRED
 
 
-def combined_size_mm(
-    breath: Breath, rise_mm: float, shares: Floats, settings: BreathSettings
-) -> float:
+class Size(NamedTuple):
+    """`hidden` is the share of the rise that a lean toward the radar seems to have canceled."""
+
+    mm: float
+    hidden: float
+
+
+def combined_size(breath: Breath, rise_mm: float, shares: Floats, settings: BreathSettings) -> Size:
     """From the chest's fitted rise, the torso's deformation, the stiller parts and the breath in.
 
     `shares` is the fitted shape, at the blow's samples.
     """
-    deformed = settings.deformation_weight * _deformed_share(breath, rise_mm, shares)
-    size_mm = rise_mm * np.exp(deformed - _carried_share(breath, settings))
+    deformed, carried = _deformed_share(breath, rise_mm, shares), _carried_share(breath)
+    more = settings.deformation_weight * deformed - settings.still_parts_weight * carried
+    size_mm = rise_mm * np.exp(more)
     inspired = inspired_share(breath, size_mm) / USUAL_INSPIRED
-    return float(size_mm * inspired**settings.inspiration_weight)
+    # Either view alone may be this torso's own way.
+    return Size(float(size_mm * inspired**settings.inspiration_weight), min(deformed, -carried))
 
 
 def _deformed_share(breath: Breath, rise_mm: float, shares: Floats) -> float:
@@ -81,7 +90,7 @@ def _deformed_share(breath: Breath, rise_mm: float, shares: Floats) -> float:
     return float(np.clip((seen - expected) / _USUAL_DEFORMATION, -0.7, 0.7))
 
 
-def _carried_share(breath: Breath, settings: BreathSettings) -> float:
+def _carried_share(breath: Breath) -> float:
     """How much of the chest's rise was the whole trunk's: the stiller parts then rose too.
 
     A person's own gains differ from the usual ones, but by the same in every blow. That error
@@ -97,4 +106,4 @@ def _carried_share(breath: Breath, settings: BreathSettings) -> float:
     gains, hands = parts.gains(breath.trace_mm)
     beyond = np.clip(rises_mm[1:] / max(rises_mm[0], 1.0) - np.take(_USUAL_GAINS, hands), -0.5, 0.5)
     weights = np.maximum(1 - gains, 0) ** 2 / (parts.errors_mm**2 + 0.006 + 0.06 * hands)
-    return float(settings.still_parts_weight * (weights @ beyond) / (weights.sum() + _DOUBT))
+    return float(weights @ beyond / (weights.sum() + _DOUBT))

@@ -105,6 +105,9 @@ def _movement(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[
     elif motion.recoil_per_s > limits.most_recoil_per_s and _stopped_early(motion, limits):
         reason = f"The body jerked forward, {motion.duration_s:.1f} s into the blow."
         yield Finding("movement", "rejected", "rejected", reason, _SIT_STILL)
+    elif motion.hidden_share > limits.most_hidden_share:
+        reason = "The body leaned toward the radar, so the blow may read too small."
+        yield Finding("movement", "usable", "usable", reason, _SIT_STILL)
 
 
 def _start(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Finding]:

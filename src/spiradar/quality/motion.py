@@ -72,6 +72,8 @@ class Motion:
     """The most that the chest came back before the end."""
     gasp_share: float
     """The same early in the blow, and with the trunk's motion taken out."""
+    hidden_share: float
+    """How much of the blow a lean toward the radar seems to have canceled."""
     recoil_per_s: float
     """How fast it came back after the end."""
 
@@ -157,6 +159,7 @@ def motion_of(fitted: BreathFit) -> Motion:
         surge_per_s=largest_rise(slow),
         retreat_share=largest_rise(-unsteady.mean_over(0.3).between(0, active_s).values),
         gasp_share=largest_rise(-steady.between(0, min(duration_s, _GASP_S)).values),
+        hidden_share=fitted.hidden,
         recoil_per_s=-float(
             chest.speed(0.16).between(duration_s, duration_s + _RECOIL_S).values.min()
         ),
