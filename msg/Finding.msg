@@ -1,5 +1,6 @@
 # Something wrong with a blow. Later releases may add codes: fall back on the text.
-# Codes with no constant: no-blow, doubtful, shallow-breath, glottic-closure, and the sensor's faults.
+# Codes with no constant: no-blow, doubtful, shallow-breath, glottic-closure, noisy, and the
+# sensor's faults.
 
 string SLOW_START=slow-start
 string HESITATION=hesitation

@@ -18,6 +18,7 @@ from spiradar.radar.profile import RadarProfile
 from spiradar.recordings import open_recording
 from spiradar.simulation.cohort import simulate_cohort
 from spiradar.simulation.distractions import DISTRACTIONS
+from spiradar.simulation.scene import Scatterers
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import MANNEQUIN, MOTION_RATE_HZ, Realism
 from spiradar.spirometer.references import read_reference
@@ -169,6 +170,23 @@ def test_a_hand_that_lurches_neither_hides_the_blow_nor_changes_it(seed, lurch_m
     assert assess(maneuver).verdict == "acceptable"
 
 
+@pytest.mark.parametrize("phase_error_deg", [0, 60])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_parent_beside_the_child_is_named_and_hardly_changes_the_blow(seed, phase_error_deg):
+    realism = replace(MANNEQUIN, receiver_phase_error_deg=phase_error_deg)
+    session = light(seed, realism=realism)
+    (alone,), scene = scan(session).maneuvers, session._played[0].scene
+    parent = (session.chest.range_m + 0.03, np.radians(session.chest.angle_deg + 40), 1.3)
+    scene.scatterers = Scatterers(*map(np.append, astuple(scene.scatterers), parent))
+    breaths_mm = 2 * np.sin(1.5 * np.arange(len(scene._motion_mm)) / MOTION_RATE_HZ)
+    scene._motion_mm = np.column_stack([scene._motion_mm, breaths_mm])
+    (beside,) = scan(session).maneuvers
+    assert ["companion" in assess(each).codes for each in (alone, beside)] == [False, True]
+    *sizes, peak = np.divide(*(astuple(fit_breath(each).indices) for each in (beside, alone)))
+    assert sizes == pytest.approx([1, 1, 1], abs=0.05)
+    assert peak == pytest.approx(1, abs=0.1)
+
+
 def test_an_empty_room_holds_nobody():
     traces = []
     found = scan(light(0, empty_room=True), traces.append)
@@ -213,3 +231,4 @@ def test_a_real_chest_deforms_as_it_breathes(real_data):
     breathing = abs(np.diff(chest_mm)) > 0.1
     moved_mm, deformed_mm = abs(np.diff([chest_mm, chest_mm - parts_mm[-1]]))[:, breathing].sum(1)
     assert deformed_mm / moved_mm == pytest.approx(0.65, abs=0.05)
+    assert not torso.faults

@@ -167,6 +167,43 @@ def test_a_stall_is_sooner_a_closure_in_a_blow_that_fell_short(inspired, codes):
     assert assess_motion(blow, motion).codes == codes
 
 
+def noise(sd_mm, seed):
+    """As a depth camera's, at 30 Hz."""
+    samples_mm = np.random.default_rng(seed).normal(0, sd_mm, 1200)
+    return lambda times_s: np.interp(times_s, np.arange(1200) / 30 - 20, samples_mm)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sensors_noise_is_named_and_is_no_fault_of_the_childs(seed):
+    quality = assess(maneuver(lead_s=4, extra_mm=noise(0.45, seed)))
+    assert (quality.verdict, "noisy" in quality.codes) == (A, True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cough_shows_through_a_little_noise(seed):
+    blow = maneuver(shut_s=(0.35, 0.5), lead_s=4, extra_mm=noise(0.1, seed))
+    assert assess(blow).codes == ("cough",)
+
+
+@pytest.mark.parametrize(("flanks_too", "codes"), [(True, ("cough",)), (False, ())])
+def test_a_dip_that_the_flanks_do_not_share_is_the_shirts(flanks_too, codes):
+    blow = maneuver(shut_s=(0.35, 0.5))
+    flanks_mm = 0.97 * (blow if flanks_too else maneuver()).displacement_mm
+    parts_mm = np.stack([blow.displacement_mm, flanks_mm, 0.97 * blow.displacement_mm])
+    seen = replace(blow, parts_mm=parts_mm, part_shares=np.array([0.8, 0.1, 0.1]))
+    assert assess(seen).codes == codes
+
+
+@pytest.mark.parametrize(("lean_mm", "codes"), [(-1.5, ()), (-9, ("movement",))])
+def test_a_lean_that_cancels_much_of_a_blow_leaves_it_in_doubt(lean_mm, codes):
+    breath_mm = maneuver().displacement_mm
+    blow = maneuver(extra_mm=lambda times_s: -lean_mm * np.expm1(-times_s.clip(0) / 0.5))
+    trunk_mm = blow.displacement_mm - breath_mm
+    parts_mm = np.outer((1, 0.4, 0.55), breath_mm) + trunk_mm
+    quality = assess(replace(blow, parts_mm=parts_mm, part_shares=np.array([0.9, 0.1, 0.0])))
+    assert (quality.codes, quality.verdict) == (codes, U if codes else A)
+
+
 def test_a_hand_that_twitches_by_itself_makes_no_cough():
     blow = maneuver()
     times_s = blow.times_s

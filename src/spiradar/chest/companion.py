@@ -46,11 +46,14 @@ def companion_null(
         return power, (weights.conj() @ strokes @ weights).real / power
 
     (own_power, own_turns), (power, turns) = seen(beam), seen(other)
-    heard = power - TRACKER.faint_over_noise * noise * len(echoes) * echoes.shape[2]
+    # Where nothing breathed, the beam may have missed the chest, which then lies outside it.
+    *_, second, first = np.linalg.eigvalsh(covariance)
+    heard = min(power, second) - TRACKER.faint_over_noise * noise * len(echoes) * echoes.shape[2]
+    if heard < TRACKER.companion_share * first or power > TRACKER.loudest_companion * own_power:
+        return None
     # Receivers that are not in one row leave some of the torso outside, but that breathes along.
     least, most = np.outer(TRACKER.own_gains, own_turns)
-    along = all((least < turns) & (turns < most))
-    if along or not TRACKER.companion_shares[0] < heard / own_power < TRACKER.companion_shares[1]:
+    if all((least < turns) & (turns < most)):
         return None
     direction = covariance @ other
     direction /= np.linalg.norm(direction)

@@ -48,9 +48,10 @@ class TrackerSettings:
     """A bin's turn counts up to this multiple of its breath in, if that leaves any bin so much."""
     companion_m: tuple[float, float] = (-0.1, 0.18)
     """The span around it in which a companion is looked for."""
-    companion_shares: tuple[float, float] = (0.07, 2.5)
-    """A companion's echo, against the chest's. The one real chest that we have puts half of the
-    first outside its own beam. Beyond the second, the beam may have missed the chest."""
+    companion_share: float = 0.07
+    loudest_companion: float = 4.0
+    """A companion's echo is within these, against the chest's. The one real chest that we have
+    puts half of the first outside its own beam."""
     own_gains: tuple[float, float] = (0.4, 1.5)
     """An echo that follows both the breath in and the blow within these is the torso's own."""
     chest_m: tuple[float, float] = (-0.06, 0.06)

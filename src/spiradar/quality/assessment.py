@@ -112,7 +112,8 @@ def _movement(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[
 
 def _start(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Finding]:
     slack = _slack(motion, limits) ** 0.5
-    if motion.dip_per_s > slack * limits.most_dip_per_s[maneuver.from_trace]:
+    most_dip_per_s = slack * limits.most_dip_per_s[maneuver.from_trace]
+    if motion.dip_per_s > _above_jitter(most_dip_per_s, motion, limits):
         reason = "A cough, or a catch in the throat, broke the first second."
         advice = "Have a sip of water, then blow in one smooth go."
         yield Finding("cough", "rejected", "acceptable", reason, advice)
@@ -146,7 +147,7 @@ def _end(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Findi
     elif motion.gasp_share > gasp_share:
         reason = "A breath in broke the blow, before the lungs were empty."
         yield Finding("early-stop", "acceptable", "usable", reason, _KEEP_ON)
-    elif motion.closure_per_s > most_closure_per_s:
+    elif motion.closure_per_s > _above_jitter(float(most_closure_per_s), motion, limits):
         reason = f"The chest stopped dead after {motion.closed_s:.1f} s, as if the throat closed."
         advice = "Keep your throat open, as for a long, loud 'haaa'."
         fev1: Verdict = "usable" if motion.closed_s < 1 else "acceptable"
@@ -164,6 +165,13 @@ def _breath_in(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator
     elif motion.inspired_share is not None and motion.inspired_share < limits.least_inspired_share:
         reason = "No deep breath in was seen before the blow."
         yield Finding("shallow-breath", "usable", "usable", reason, advice)
+
+
+def _noise(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Finding]:
+    if motion.jitter_per_s > limits.most_jitter_per_s:
+        reason = "The signal is too noisy to show every cough or closed throat."
+        advice = "Watch for those yourself, or use a steadier sensor."
+        yield Finding("noisy", "acceptable", "acceptable", reason, advice)
 
 
 def _no_blow(maneuver: Maneuver, _: Motion, limits: QualitySettings) -> Iterator[Finding]:
@@ -197,7 +205,7 @@ _STAGES: tuple[tuple[_Rule, ...], ...] = (
     (_faint,),
     (_movement,),
     (_no_blow,),
-    (_start, _end, _breath_in),
+    (_start, _end, _breath_in, _noise),
     (_doubt,),
 )
 """A blow that one stage rejects says nothing of those after it."""
@@ -205,6 +213,10 @@ _STAGES: tuple[tuple[_Rule, ...], ...] = (
 
 def _slack(motion: Motion, limits: QualitySettings) -> float:
     return max(1.0, limits.wobbly_excursion_mm / motion.excursion_mm)
+
+
+def _above_jitter(limit_per_s: float, motion: Motion, limits: QualitySettings) -> float:
+    return max(limit_per_s, limits.least_over_jitter * motion.jitter_per_s)
 
 
 def _stopped_early(motion: Motion, limits: QualitySettings) -> bool:

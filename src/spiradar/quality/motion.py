@@ -63,6 +63,8 @@ class Motion:
     """How far the last second took the chest beyond where it had been."""
     dip_per_s: float
     """The deepest brief dip in speed in the first second, with the trunk and without it."""
+    jitter_per_s: float
+    """What noise and the heartbeat do to the speed outside the blast: its 80th centile."""
     closure_per_s: float
     """The highest speed from which the chest stopped dead, and stayed. `closed_s` is when."""
     closed_s: float
@@ -154,6 +156,7 @@ def motion_of(fitted: BreathFit) -> Motion:
         duration_s=duration_s,
         last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
         dip_per_s=min(dips),
+        jitter_per_s=_jitter_per_s(chest),
         closure_per_s=closure_per_s,
         closed_s=closed_s,
         surge_per_s=largest_rise(slow),
@@ -169,7 +172,7 @@ def motion_of(fitted: BreathFit) -> Motion:
 def _shares(times_s: Floats, trace_mm: Floats, duration_s: float) -> tuple[_Curve, float]:
     """The trace from full inspiration, as a share of its rise, and that rise."""
     trace = _Curve(times_s, trace_mm)
-    full_mm = float(trace.between(-_HOLD_S, 0).values.min())
+    full_mm = float(trace.mean_over(_START_S).between(-_HOLD_S, 0).values.min())
     rise_mm = float(trace.between(0, min(duration_s, _ACTIVE_S)).values.max()) - full_mm
     return _Curve(times_s, (trace_mm - full_mm) / max(rise_mm, 0.1)), rise_mm
 
@@ -202,6 +205,13 @@ def _dips(trace: _Curve) -> _Curve:
     speed = trace.speed(STEEPEST_SPAN_S)
     sides = np.minimum(speed.later(-_COUGH_S), speed.later(_COUGH_S))
     return _Curve(trace.times_s, sides - speed.values.clip(0))
+
+
+def _jitter_per_s(trace: _Curve) -> float:
+    speed = trace.speed(STEEPEST_SPAN_S)
+    quick = speed.values - (speed.later(-_COUGH_S) + speed.later(_COUGH_S)) / 2
+    calm = (trace.times_s < -0.3) | (trace.times_s > 1.5)
+    return float(np.quantile(np.append(abs(quick[calm]), 0), 0.8))
 
 
 def _at_full_inspiration(before: _Curve, within: float) -> tuple[float, float]:

@@ -36,6 +36,10 @@ class QualitySettings:
     most_recoil_per_s: float = 1.8
     most_dip_per_s: tuple[float, float] = (0.38, 0.42)
     """For a radar, and for a chest trace, from which no wobble can be taken out."""
+    least_over_jitter: float = 2.25
+    """A dip or a dead stop counts only from this multiple of the speed's jitter,"""
+    most_jitter_per_s: float = 0.35
+    """and from this much jitter, that hides many of them."""
     most_closure_per_s: tuple[float, float] = (0.43, 0.27)
     cut_short_inspired_shares: tuple[float, float] = (0.7, 1.0)
     """A closed glottis cuts a blow short, so that limit narrows between these breaths in."""
