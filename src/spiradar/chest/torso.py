@@ -136,8 +136,8 @@ class Torso:
         before_m, beyond_m = TRACKER.companion_m
         near = self._echoes[..., (behind_m >= before_m) & (behind_m <= beyond_m)]
         looks = near.reshape(len(near), -1, len(receivers), near.shape[-1]).swapaxes(1, 2)
-        looks = looks.reshape(len(near), len(receivers), -1)
-        return companion_null(looks, self._active, receivers, self._noise)
+        echoes = looks.reshape(len(near), len(receivers), -1)
+        return companion_null(echoes, self._active, receivers, self._noise)
 
     def _breathing_travel(self, near_by: Flags) -> Floats:
         """Each bin's Doppler energy in the blow, as far as its breath in accounts for that."""

@@ -117,7 +117,7 @@ def _start(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Itera
         reason = "A cough, or a catch in the throat, broke the first second."
         advice = "Have a sip of water, then blow in one smooth go."
         yield Finding("cough", "rejected", "acceptable", reason, advice)
-    elif motion.bev_share > slack * limits.most_bev_share:
+    elif motion.bev_share > max(slack * limits.most_bev_share, limits.bev_s * motion.jitter_per_s):
         reason = f"The start was slow: {motion.bev_share:.0%} of the blow came before time zero."
         yield Finding("slow-start", "rejected", "rejected", reason, _BLAST)
     elif motion.abruptness < limits.least_abruptness[maneuver.deformation_mm is None]:

@@ -46,6 +46,8 @@ class QualitySettings:
 
     most_bev_share: float = 0.10
     """Twice the limit of ATS/ERS, since the trunk's lurch adds to it."""
+    bev_s: float = 0.33
+    """Noise moves time zero, so the limit is at least the speed's jitter over this long."""
     least_abruptness: tuple[float, float] = (0.63, 0.7)
     """With the torso's deformation as a second view, and without."""
     most_rise_time_s: float = 0.25
