@@ -13,6 +13,7 @@ HAND_GAIN = 0.1
 _MOST_HAND_GAIN = 0.6
 """A part in front of the chest that breathes less than this is a hand."""
 _BEFORE_S = -0.2
+"""Up to here, no blast has moved a hand."""
 _LEVER_PRIOR_MM2 = 20.0
 """With less wobble than this to learn from, every part is taken to move like the chest."""
 

@@ -24,6 +24,7 @@ _LEAST_LEVER = 0.08
 """A part must follow the trunk by this much more than the breath, to show it."""
 _USUAL_ERROR_MM = 0.35
 _STRAY_S = 2.5
+"""What a hand does later than this hardly bears on the blow."""
 _TELLING_WOBBLE_MM2 = 200.0
 """So much wobble halves the variance of a lever."""
 

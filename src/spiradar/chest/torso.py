@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from spiradar.arrays import Complexes, Flags, Floats
+from spiradar.arrays import Complexes, Floats
 from spiradar.chest import phase, sparse, unmixing
+from spiradar.chest.chest_bin import breathing_travel
 from spiradar.chest.companion import COMPANION, companion_null
 from spiradar.chest.localizer import peak_range_m
 from spiradar.chest.location import Cell
@@ -126,40 +127,21 @@ class Torso:
         self._echoes = taper(bins)
         self._noise = phase.noise_power(self._echoes[-100:])
         near_by = abs(self._ranges_m - near_m) <= TRACKER.search_m
-        travel = self._breathing_travel(near_by)
+        travel = breathing_travel(
+            self._echoes, self._active, near_by, self._noise, self._profile.mm_per_rad
+        )
         self._chest = int(np.where(near_by, travel, -1).argmax())
         self.cell = Cell(peak_range_m(travel, self._chest, self._ranges_m), self._angle_deg())
         return bins
 
     def _companion_null(self) -> Complexes | None:
-        behind_m, receivers = self._ranges_m - self.cell.range_m, self._profile.receiver_numbers
+        behind_m = self._ranges_m - self._ranges_m[self._chest]
+        receivers = self._profile.receiver_numbers
         before_m, beyond_m = TRACKER.companion_m
         near = self._echoes[..., (behind_m >= before_m) & (behind_m <= beyond_m)]
         looks = near.reshape(len(near), -1, len(receivers), near.shape[-1]).swapaxes(1, 2)
         echoes = looks.reshape(len(near), len(receivers), -1)
         return companion_null(echoes, self._active, receivers, self._noise)
-
-    def _breathing_travel(self, near_by: Flags) -> Floats:
-        """Each bin's Doppler energy in the blow, as far as its breath in accounts for that."""
-        power, out_rad = self._turn(self._active)
-        _, in_rad = self._turn(slice(self._active.start))
-        # A hand may move further than the chest at a blast, but took no breath before it.
-        breathed_rad = np.minimum(out_rad, TRACKER.most_out_over_in * in_rad)
-        seen = breathed_rad[near_by].max() * self._profile.mm_per_rad >= TRACKER.least_breath_mm
-        turned_rad = breathed_rad if seen else out_rad
-        # Beside a faint chest, a companion's quiet breath has the more energy, but turns far less.
-        far = turned_rad >= TRACKER.least_turn * turned_rad[near_by].max()
-        return far * (turned_rad * power) ** 2 / (power + 2 * self._noise)
-
-    def _turn(self, frames: slice) -> tuple[Floats, Floats]:
-        """Each bin's power in these frames, with the noise, and the span of its phase: (bins,)."""
-        echoes = self._echoes[frames]
-        if len(echoes) < 2:
-            return np.ones(len(self._ranges_m)), np.zeros(len(self._ranges_m))
-        power = phase.power(echoes).mean(axis=(0, 1), dtype=float) + self._noise + 1e-30
-        # Noise turns both ways and cancels here, where a difference of frames would count it.
-        turning = np.cumsum(phase.pulse_pairs(echoes).imag, axis=0, dtype=float)
-        return power, np.ptp(turning, axis=0) / power / echoes.shape[1]
 
     def _within(self, within_m: tuple[float, float]) -> Complexes:
         """The channels so far before and behind the chest: (frames, channels)."""
