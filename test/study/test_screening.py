@@ -95,3 +95,12 @@ def test_printed_values_check_the_file_beside_them(cohort):
         for place, factor in enumerate((1.02, 1.2))
     }
     assert list(flags(cohort, cells)) == [1]
+
+
+def test_a_blow_that_the_radar_missed_casts_no_doubt_on_its_reference(cohort):
+    (blow,) = cohort[0].maneuvers
+    for _ in range(6):
+        blow = halved(blow)
+    missed = replace(cohort[0], maneuvers=(blow,))
+    assert missed.verdict(0) == "rejected"
+    assert flags([missed, *cohort[1:]]) == {}

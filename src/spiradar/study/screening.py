@@ -13,7 +13,7 @@ from spiradar.maneuver.indices import Indices, indices_of
 from spiradar.model.file import load_model
 from spiradar.study.assembly import printed_in
 from spiradar.study.cohort import CohortRow
-from spiradar.study.reported import best_of, reported_indices
+from spiradar.study.reported import best_of, is_reportable, reported_indices
 from spiradar.study.trial import Trial, digest_of
 from spiradar.subject import Subject
 from spiradar.tables.reading import words_of
@@ -133,7 +133,13 @@ def _far_from_predicted(compared: Sequence[_Compared]) -> _Flags:
         yield each, f"{each.source} is far from the predicted value: {text}; {remedy}"
 
 
+def _measured(compared: Sequence[_Compared]) -> list[_Compared]:
+    """Rejected blows are no evidence against a reference."""
+    return [each for each in compared if is_reportable(each.trial)]
+
+
 def _far_from_radar(compared: Sequence[_Compared]) -> _Flags:
+    compared = _measured(compared)
     factors = [each.reference.fvc_l / each.radar.fvc_l for each in compared]
     usual = median(factors) if len(factors) >= SETTINGS.trials_for_gain else 1.0
     for each, factor in zip(compared, factors, strict=True):
@@ -151,6 +157,7 @@ def _far_from_radar(compared: Sequence[_Compared]) -> _Flags:
 
 
 def _phases_swapped(compared: Sequence[_Compared]) -> _Flags:
+    compared = _measured(compared)
     before = {(c.row.subject, c.row.visit): c for c in compared if c.trial.phase == "pre"}
     for post in (each for each in compared if each.trial.phase == "post"):
         if pre := before.get((post.row.subject, post.row.visit)):
