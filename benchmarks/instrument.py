@@ -3,6 +3,7 @@
 Each child makes three equal blows. On another day the child makes blows of 100, 85 and 70%, in a
 drawn order, and those are measured with and without a calibration from the first day. A third of
 the children are healthy, a third have asthma, and a third have lungs of 60% of predicted.
+As many children again, all with asthma, blow three times before and after a bronchodilator.
 """
 
 from collections import Counter
@@ -21,6 +22,7 @@ from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import HELD_OUT, Realism
 
 SEEDS = range(500_000, 500_090)
+TREATED = range(500_090, 500_180)
 TORSOS = {"fitted torsos": Realism(), "held-out torso": Realism(structures=(HELD_OUT,))}
 _STILL = {"sway_mm": 0.0, "lurch_mm": 0.0, "lean_mm": 0.0, "wobble_mm": 0.0}
 _EVEN = {"share_spread": 0.0, "abdominal_push": 0.0}
@@ -91,6 +93,42 @@ def child(seed, realism):
     sound = [(blow.maneuver, truth) for blow, truth in equal.pairs if blow.verdict == "acceptable"]
     own = sound and sitting_of(second, maneuvers, calibrate_paired(first.subject.id, sound))
     return equal, sitting_of(second, maneuvers), own
+
+
+def bronchodilated(seed, realism):
+    before = simulate_session(seed, asthma=True, profile=LIGHT_PROFILE, realism=realism)
+    return equal_blows(before), equal_blows(replace(before, phase="post"))
+
+
+def changes(visits, name):
+    """The log of the best value after over the best before: (true, reported), each (visits,)."""
+    logs = np.log(
+        [
+            [
+                (max(getattr(indices_of(x), name) for x in each.truths), best.value)
+                for each, best in zip(visit, bests, strict=True)
+            ]
+            for visit in visits
+            if all(bests := [each.phase and each.phase.value(name) for each in visit])
+        ]
+    )
+    return (logs[:, 1] - logs[:, 0]).T
+
+
+def report_response(visits):
+    for name in ("fvc_l", "fev1_l", "pef_l_s"):
+        true, reported = changes(visits, name)
+        print(
+            f"{name} after a bronchodilator: up by {true.mean():.1%}, reported as "
+            f"{reported.mean():.1%}; slope {true @ reported / (true @ true):.2f}; "
+            f"error {np.sqrt(np.mean((reported - true) ** 2)):.1%}"
+        )
+    responds = changes(visits, "fev1_l") >= np.log(1.12)
+    print(f"response right in {np.mean(responds[0] == responds[1]):.0%} of {responds.shape[1]}")
+    sittings = [each for visit in visits for each in visit]
+    for name, whole in (("fev1_l", "fvc_l"), ("pef_l_s", "fev1_l")):
+        shapes = np.vstack([each.logs(name) - each.logs(whole) for each in sittings])
+        print(f"{name} over {whole}: slope between blows {np.polyfit(*shapes.T, 1)[0]:.2f}")
 
 
 def centered(sittings, name):
@@ -178,6 +216,7 @@ if __name__ == "__main__":
     for title, realism in TORSOS.items():
         print(f"\n{len(SEEDS)} children, {title}")
         report(Parallel(-1)(delayed(child)(seed, realism) for seed in SEEDS))
+        report_response(Parallel(-1)(delayed(bronchodilated)(seed, realism) for seed in TREATED))
     for title, realism in WITHOUT.items():
         equal = Parallel(-1)(delayed(equal_blows)(first_day(seed, realism)) for seed in SEEDS)
         print(f"Without {title}: FVC scatters by {scatter(equal, 'fvc_l'):.1%}; {found(equal)}")

@@ -14,7 +14,8 @@ SEED = 2026
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-o", "--output", type=Path, default=SHIPPED)
+    # A colcon install links to the source file, and saving would replace only that link.
+    parser.add_argument("-o", "--output", type=Path, default=SHIPPED.resolve())
     output = parser.parse_args().output
     sessions = simulate_cohort(SEED, healthy=100, asthma=100, small=50, follow_up=0.2, blows=2)
     trials = Parallel(-1)(delayed(trial_of)(session) for session in sessions)

@@ -90,7 +90,7 @@ def test_a_model_that_an_editor_saved_again_is_the_same(encoding, tmp_path):
         (STORED, STORED + " " * MAX_BYTES, "limit of 2 MB"),
         (STORED, "[" * 100_000, "limit of 32 levels"),
         ("spiradar-model", "spiradar-session", "not a .spiradar-model. file"),
-        ('"version": 1', '"version": 3', "upgrade SpiRadar"),
+        ('"version": 1', '"version": 4', "upgrade SpiRadar"),
         ('"paper"', '"neural"', "'neural', is not one of"),
         ('"paper"', '"direct"', "not a valid model"),
         ('"simulated": true', '"simulated": "no"', "at 'simulated'"),

@@ -19,7 +19,7 @@ from spiradar.model.robust.migration import RobustVersion1
 from spiradar.subject import Subject
 
 FORMAT = "spiradar-model"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 2 * MEGABYTE
 MAX_TRAINED_ON = 300
 SHIPPED = Path(__file__).with_name("default.json")

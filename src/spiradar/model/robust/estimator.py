@@ -2,20 +2,27 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from spiradar.arrays import Floats
 from spiradar.breath.fit import BreathFit
+from spiradar.breath.size import USUAL_INSPIRED
 from spiradar.gli import normal_values
 from spiradar.maneuver.expiration import Expiration, back_extrapolate
 from spiradar.maneuver.indices import ChestIndices, Indices, indices_of
 from spiradar.model.base import Stored
 from spiradar.model.estimate import Calibration, Estimate, Interval
 from spiradar.model.features import RADAR_FVC, RADAR_PEF, RADAR_RATIO
-from spiradar.model.robust.index_transform import indices_from, log_odds, per_index, transformed
+from spiradar.model.robust.index_transform import (
+    indices_from,
+    log_odds,
+    per_index,
+    ratio_of,
+    transformed,
+)
 from spiradar.model.support import Feature, Support, sensor_values, subject_values
 from spiradar.subject import Subject
 
@@ -59,9 +66,11 @@ class RobustEstimator(Stored):
     The widths are of `per_index` values, for a blow of `typical_mm`. `margins` are the conformal
     half-widths with no calibration, or None where there were too few subjects to set them.
     `repeat_sd` is the error's scatter within a sitting, and `sitting_sd` that between sittings.
+    `gain_on` is the volume that is in proportion to the chest's: FVC before format version 3.
     """
 
     coefficients: tuple[_Row, _Row, _Row]
+    gain_on: Literal["fvc", "fev1"] = "fvc"
     margins: _Widths | None
     repeat_sd: _Widths
     sitting_sd: _Widths
@@ -80,7 +89,7 @@ class RobustEstimator(Stored):
                 "calibrate again with this one",
             )
             calibration = None
-        values = np.array(self.coefficients) @ predictors(breath.indices, breath.inspired, subject)
+        values = self._mapped(predictors(breath.indices, breath.inspired, subject))
         if calibration:
             values += self._personal_offset(calibration, subject)
             if calibration.version < 2:
@@ -106,6 +115,14 @@ class RobustEstimator(Stored):
             tuple(repeat_sd.tolist()),
         )
 
+    def _mapped(self, seen: Floats) -> Floats:
+        """From a blow's `predictors` to its `transformed` indices."""
+        coefficients = np.array(self.coefficients)
+        values = coefficients @ seen
+        if self.gain_on == "fev1":
+            values[0] += unseen_tail(coefficients[1], seen)
+        return values
+
     def _personal_offset(self, calibration: Calibration, subject: Subject) -> Floats:
         """What the map missed in the calibration's blows: (3,)."""
         # Without their indices, any blow of the right size shows the error of the gain.
@@ -118,7 +135,7 @@ class RobustEstimator(Stored):
         known = np.array(
             [True, bool(fev1_l and calibration.radar), bool(pef_l_s and calibration.radar)]
         )
-        return known * (true - np.array(self.coefficients) @ seen)
+        return known * (true - self._mapped(seen))
 
     def _margins(
         self, repeat_sd: Floats, single_site: bool, calibration: Calibration | None
@@ -159,6 +176,17 @@ def predictors(chest: ChestIndices, inspired: float, subject: Subject) -> Floats
     size, odds, peak = transformed(chest)
     odds = min(odds, log_odds(_STALLED_RATIO))
     return np.array([1, size, odds, peak, math.log(inspired), *body_of(subject)])
+
+
+def unseen_tail(ratio_row: Floats, seen: Floats) -> Floats:
+    """What log FVC gains if the map corrects the chest's FEV1/FVC, and the first second stays.
+
+    Late in a blow the trunk hides the little air that moves, so the fitted tail leans toward the
+    usual one: too short in obstruction. The breath in has no part in this, since it corrects a bend
+    in mid-blow. `ratio_row` is the map's second row, and `seen` is (..., 8) `predictors`.
+    """
+    odds = seen @ ratio_row - ratio_row[4] * (seen[..., 4] - math.log(USUAL_INSPIRED))
+    return np.log(ratio_of(seen[..., 2]) / ratio_of(np.clip(odds, *_LIMITS[:, 1])))
 
 
 def body_of(subject: Subject) -> Floats:

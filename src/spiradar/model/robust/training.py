@@ -1,7 +1,7 @@
 """Fitting `robust`: a ridge regression that damps no change, and the widths of its intervals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,13 @@ from spiradar.arrays import Flags, Floats, Integers
 from spiradar.maneuver.indices import indices_of
 from spiradar.model.estimate import Estimator, Example
 from spiradar.model.linear import by_subject
-from spiradar.model.robust.estimator import COVERAGE, RobustEstimator, checked_values, predictors
+from spiradar.model.robust.estimator import (
+    COVERAGE,
+    RobustEstimator,
+    checked_values,
+    predictors,
+    unseen_tail,
+)
 from spiradar.model.robust.index_transform import per_index, ratio_of, transformed
 from spiradar.model.support import Feature, Support
 
@@ -39,6 +45,8 @@ _NOISE = np.array([0.22, 0.3, 0.15])
 _USUAL_REPEAT_SD = np.array([0.08, 0.08, 0.25, 0.12])
 _USUAL_SITTING_SD = np.array([0.04, 0.04, 0.08, 0.05])
 _USUAL_SLOPE = 0.65
+_ODDS_PER_RATIO = 4.0
+"""How the regression's log odds usually rise with the true FEV1/FVC."""
 _PRIOR_SUBJECTS = 5
 """The usual values count as so many subjects, so that a small cohort cannot claim too much."""
 
@@ -98,12 +106,15 @@ def _numbered(labels: Integers) -> Integers:
 def _fit(blows: _Blows) -> RobustEstimator:
     weights = 1 / np.bincount(blows.owners)[blows.owners]
     maps = _undamped(_ridge(blows, weights), blows, weights)
+    tails = np.outer(unseen_tail(maps[0, 1], blows.design), (1, 0, 0))
+    maps[:, 0] = _ridge(replace(blows, truths=blows.truths - tails), weights)[:, 0]
     # Each subject's errors under the map that was fitted without that subject.
-    found = (maps[1:][blows.owners] @ blows.design[..., None])[..., 0]
+    found = (maps[1:][blows.owners] @ blows.design[..., None])[..., 0] + tails
     errors = per_index(found) - per_index(blows.truths)
     repeat_sd, sitting_sd = _scatter(errors, blows)
     return RobustEstimator(
         coefficients=maps[0].tolist(),
+        gain_on="fev1",
         margins=_margins(errors, weights),
         repeat_sd=repeat_sd.tolist(),
         sitting_sd=sitting_sd.tolist(),
@@ -132,7 +143,11 @@ def _ridge(blows: _Blows, weights: Floats) -> Floats:
 
 
 def _undamped(maps: Floats, blows: _Blows, weights: Floats) -> Floats:
-    """A regression pulls FEV1/FVC toward its mean. Stretch it until its slope on the truth is 1."""
+    """A regression pulls a blow's shape toward its mean. Undo that, along the true FEV1/FVC.
+
+    The ratio is stretched until its slope on the truth is 1. PEF/FVC then gets as much of it as
+    leaves its error unrelated to obstruction.
+    """
     true = ratio_of(blows.truths[:, 1])
     spread = weights * (true - np.average(true, weights=weights))
     odds = blows.design @ maps[0, 1]
@@ -142,10 +157,10 @@ def _undamped(maps: Floats, blows: _Blows, weights: Floats) -> Floats:
         found = ratio_of(middle + stretch * (odds - middle))
         slope = (spread @ found + prior * _USUAL_SLOPE * stretch) / (spread @ true + prior)
         stretch = float(np.clip(stretch / max(float(slope), 0.1), 1, 2.5))
-    stretched = maps.copy()
-    stretched[:, 1] *= stretch
-    stretched[:, 1, 0] += (1 - stretch) * middle
-    return stretched
+    about_middle = maps[:, 1] - middle * np.eye(maps.shape[-1])[0]
+    missed = spread @ (blows.truths[:, 2] - blows.design @ maps[0, 2])
+    for_peak = missed / (max(float(spread @ odds), 0) + prior * _ODDS_PER_RATIO)
+    return maps + np.array([0, stretch - 1, for_peak])[:, None] * about_middle[:, None]
 
 
 def _scatter(errors: Floats, blows: _Blows) -> tuple[Floats, Floats]:
