@@ -21,6 +21,7 @@ COMMANDS = {
     "accuracy": "accuracy.py",
     "real_chests": "real_chests.py",
     "instrument": "instrument.py",
+    "waveforms": "waveforms.py",
     "quality": "quality.py",
     "disturbances": "disturbances.py",
     "simulator": "simulator.py",

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from sketches import CHILD, sketch_maneuver, sketch_reference, sketch_volume
 
+from spiradar.breath.fit import fit_breath
 from spiradar.errors import InputError
 from spiradar.maneuver.indices import indices_of
 from spiradar.model.calibration import (
@@ -58,8 +59,16 @@ def test_a_stored_calibration_opens_whole(tmp_path, version):
     assert (calibration.subject_id, calibration.spirometer.fvc_l) == ("S01", 2.5)
     save_calibration(calibration, tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
-    estimate = load_model().estimate(BLOW, CHILD, (), calibration)
+    model = load_model(None if version == 1 else FORMATS / "model-2.json")
+    estimate = model.estimate(BLOW, CHILD, (), calibration)
     assert estimate.indices.fvc_l == pytest.approx(2.5, rel=0.15 if version == 1 else 0.002)
+
+
+def test_the_shipped_model_gives_a_stored_calibrations_own_blow_its_values():
+    calibration = load_calibration(FORMATS / "calibration-2.json")
+    own = replace(fit_breath(BLOW), indices=calibration.radar, inspired=calibration.inspired)
+    estimate = load_model().estimator.estimate(own, CHILD, calibration)
+    assert astuple(estimate.indices) == pytest.approx((2.5, 2.1, 84.0, 5.0), rel=0.003)
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sketches import CHILD, sketch_cohort, sketch_maneuver, sketch_volume
+from sketches import CHILD, sketch_cohort, sketch_maneuver, sketch_reference, sketch_volume
 
 from spiradar.breath.fit import fit_breath
 from spiradar.maneuver.indices import Indices, indices_of
+from spiradar.model.estimate import Example
 from spiradar.model.file import load_model
 from spiradar.model.methods import fit
 from spiradar.model.robust.estimator import reshape
@@ -56,9 +57,47 @@ def test_eight_subjects_are_too_few_for_an_interval():
 def test_a_change_counts_in_full_whatever_came_before(path, share):
     model, smaller = load_model(path), sketch_maneuver(sketch_volume(2.5 * share))
     before, alone = (model.estimate(each, CHILD).indices for each in (BLOW, smaller))
-    assert alone.fvc_l / before.fvc_l == pytest.approx(share, rel=0.01)
-    assert alone.fev1_l / before.fev1_l == pytest.approx(share, rel=0.02)
+    for name in ("fvc", "fev1"):
+        # The other volume has the ratio's error too.
+        within = 0.01 if name == model.estimator.gain_on else 0.02
+        found = getattr(alone, f"{name}_l") / getattr(before, f"{name}_l")
+        assert found == pytest.approx(share, rel=within)
     assert model.estimate(smaller, CHILD, [BLOW]).indices == alone
+
+
+def half_seen_tail(emptying_s, subject=CHILD):
+    """The chest shows the first second in full, and then half of what the lungs do."""
+    volume_l = sketch_volume(2.5, emptying_s)
+    reference = sketch_reference(volume_l)
+    first_second = round((reference.time_zero_s + 1) * reference.rate_hz)
+    seen_l = volume_l.copy()
+    seen_l[first_second:] = (volume_l[first_second:] + volume_l[first_second]) / 2
+    breath = replace(fit_breath(sketch_maneuver(seen_l)), inspired=0.75)
+    return Example(subject, "pre", breath, reference)
+
+
+def test_a_bronchodilator_is_not_overstated_where_the_chest_hides_the_tail():
+    times_s = np.linspace(0.45, 1.2, 60)
+    estimator = fit("robust", [half_seen_tail(t, replace(CHILD, id=f"S{t}")) for t in times_s])
+    blows = half_seen_tail(1.0), half_seen_tail(0.6)
+    true, found = (
+        np.divide(astuple(post), astuple(pre))
+        for pre, post in (
+            [indices_of(each.reference) for each in blows],
+            [estimator.estimate(each.breath, CHILD).indices for each in blows],
+        )
+    )
+    assert true[:2] == pytest.approx((1.0, 1.28), abs=0.02)
+    assert found == pytest.approx(true, rel=0.05)
+
+
+def test_the_shipped_model_holds_fev1_to_the_chests_first_second():
+    breaths = [half_seen_tail(emptying_s).breath for emptying_s in (0.6, 1.0, 1.8)]
+    gains = [
+        load_model().estimator.estimate(each, CHILD).indices.fev1_l / each.indices.first_second_mm
+        for each in breaths
+    ]
+    assert max(gains) / min(gains) < 1.005
 
 
 def test_an_adult_gets_adult_liters_and_a_warning():
@@ -82,8 +121,11 @@ def test_a_version_1_model_gives_a_typical_blow_the_liters_that_it_did():
     assert astuple(found.indices) == pytest.approx(released, rel=0.1)
 
 
-def test_a_version_2_model_keeps_its_meaning():
+@pytest.mark.parametrize(
+    ("version", "expected"), [(2, (2.651, 2.314, 87.28, 4.712)), (3, (2.559, 2.230, 87.12, 4.598))]
+)
+def test_a_later_model_keeps_its_meaning(version, expected):
     # Its coefficients act on the fitted breath. A fit that reads a cohort's mean size or shape
     # otherwise needs a new format version.
-    found = astuple(load_model(FORMATS / "model-2.json").estimate(BLOW, CHILD).indices)
-    assert found == pytest.approx((2.651, 2.314, 87.28, 4.712), rel=2e-3)
+    found = astuple(load_model(FORMATS / f"model-{version}.json").estimate(BLOW, CHILD).indices)
+    assert found == pytest.approx(expected, rel=2e-3)

@@ -91,7 +91,7 @@ class RobustEstimator(Stored):
             calibration = None
         values = self._mapped(predictors(breath.indices, breath.inspired, subject))
         if calibration:
-            values += self._personal_offset(calibration, subject)
+            values += self._personal_offset(calibration, breath.indices, subject)
             if calibration.version < 2:
                 warnings += (
                     "the personal calibration is from release 0.1.0; renew it when you can",
@@ -123,10 +123,12 @@ class RobustEstimator(Stored):
             values[0] += unseen_tail(coefficients[1], seen)
         return values
 
-    def _personal_offset(self, calibration: Calibration, subject: Subject) -> Floats:
+    def _personal_offset(
+        self, calibration: Calibration, blow: ChestIndices, subject: Subject
+    ) -> Floats:
         """What the map missed in the calibration's blows: (3,)."""
-        # Without their indices, any blow of the right size shows the error of the gain.
-        chest = calibration.radar or ChestIndices(1.0, 0.8, 80.0, 2.0)
+        # Without their indices, they are taken to have been like this blow.
+        chest = calibration.radar or blow
         seen = predictors(chest, calibration.inspired, subject)
         seen[1] += math.log(RELEASE_1_SCALE) * (calibration.version < 2)
         fvc_l = calibration.liters_per_mm * chest.excursion_mm
