@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from spiradar.breath.fit import fit_breath
-from spiradar.quality.assessment import assess, assess_motion
+from spiradar.quality.assessment import assess, assess_breath, assess_motion
 from spiradar.quality.motion import motion_of
 from spiradar.radar.faults import SignalFault, rate_faults
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
@@ -202,6 +202,30 @@ def test_a_lean_that_cancels_much_of_a_blow_leaves_it_in_doubt(lean_mm, codes):
     parts_mm = np.outer((1, 0.4, 0.55), breath_mm) + trunk_mm
     quality = assess(replace(blow, parts_mm=parts_mm, part_shares=np.array([0.9, 0.1, 0.0])))
     assert (quality.codes, quality.verdict) == (codes, U if codes else A)
+
+
+def with_shoulders(lean_mm=0.0, **shape):
+    """They breathe less than the chest, and a slow lean carries all alike."""
+    breath_mm = maneuver(lead_s=4, **shape).displacement_mm
+    blow = maneuver(lead_s=4, extra_mm=shift(lean_mm, 0, 3), **shape)
+    parts_mm = np.outer((1, 0.4, 0.55), breath_mm) + blow.displacement_mm - breath_mm
+    return replace(blow, parts_mm=parts_mm, part_shares=np.array([0.9, 0.1, 0.0]))
+
+
+def test_a_lean_back_that_adds_much_to_a_blow_leaves_it_in_doubt():
+    quality = assess(with_shoulders(8))
+    assert (quality.codes, quality.fev1, quality.fvc) == (("movement",), U, U)
+    assert "too large" in quality.findings[0].reason
+
+
+@pytest.mark.parametrize("shape", [{"lean_mm": 1.5}, {"tau_s": 1.6, "blow_s": 9}])
+def test_neither_a_slight_lean_nor_slow_lungs_are_taken_for_that(shape):
+    assert assess(with_shoulders(**shape)).verdict == A
+
+
+def test_a_short_breath_in_alone_is_no_lean():
+    breath = fit_breath(with_shoulders())
+    assert assess_breath(replace(breath, inspired=0.4)).verdict == A
 
 
 def test_a_hand_that_twitches_by_itself_makes_no_cough():

@@ -21,13 +21,13 @@ _USUAL_GAINS = (0.4, HAND_GAIN)
 """How much the torso's stiller parts breathe, and a hand, against the chest."""
 _DOUBT = 2.5
 """Parts whose weights, in 1/mm², sum to this count by half."""
-_USUAL_DEFORMATION, _UNUSUAL = 0.45, 1.25
+USUAL_DEFORMATION, _UNUSUAL = 0.45, 1.25
 """Against the chest's own motion. Four in five simulated torsos are within this factor of it."""
 _DEFORMED_BY_TRUNK_MM = 0.45
 """What a lurch and noise add to a blast of any size. Left in, it would damp a change."""
 _BLAST_PER_S = 0.35
 """At this flow, in blows a second, the deformation counts by half."""
-_BREATHING_MM_S = 2.5
+BREATHING_MM_S = 2.5
 """A chest that is slower than this may only be swaying."""
 
 
@@ -84,10 +84,10 @@ def _deformed_share(breath: Breath, rise_mm: float, shares: Floats) -> float:
 
     # A torso that is unlike the usual one in all its breathing is held to its own deformation.
     moved_mm = abs(np.append(np.diff(breath.trace_mm[: breath.blow.start + 1]), rise_mm * blown))
-    breathing = moved_mm > _BREATHING_MM_S * np.diff(times_s)
+    breathing = moved_mm > BREATHING_MM_S * np.diff(times_s)
     own = parts.deformed_mm[breathing].sum() / max(moved_mm[breathing].sum(), 0.1)
-    expected = np.clip(_USUAL_DEFORMATION, own / _UNUSUAL, own * _UNUSUAL)
-    return float(np.clip((seen - expected) / _USUAL_DEFORMATION, -0.7, 0.7))
+    expected = np.clip(USUAL_DEFORMATION, own / _UNUSUAL, own * _UNUSUAL)
+    return float(np.clip((seen - expected) / USUAL_DEFORMATION, -0.7, 0.7))
 
 
 def _carried_share(breath: Breath) -> float:

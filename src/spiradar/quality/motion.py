@@ -6,6 +6,7 @@ import numpy as np
 
 from spiradar.arrays import Floats
 from spiradar.breath.fit import BreathFit
+from spiradar.breath.lean import lean_back
 from spiradar.breath.size import inspired_mm
 from spiradar.maneuver.expiration import RATE_HZ, STEEPEST_SPAN_S
 from spiradar.maneuver.records import Maneuver
@@ -76,6 +77,8 @@ class Motion:
     """The same early in the blow, and with the trunk's motion taken out."""
     hidden_share: float
     """How much of the blow a lean toward the radar seems to have canceled."""
+    lean_back: float
+    """The evidence that a lean away from the radar has added to it."""
     recoil_per_s: float
     """How fast it came back after the end."""
 
@@ -163,6 +166,7 @@ def motion_of(fitted: BreathFit) -> Motion:
         retreat_share=largest_rise(-unsteady.mean_over(0.3).between(0, active_s).values),
         gasp_share=largest_rise(-steady.between(0, min(duration_s, _GASP_S)).values),
         hidden_share=fitted.hidden,
+        lean_back=lean_back(breath, fitted.inspired),
         recoil_per_s=-float(
             chest.speed(0.16).between(duration_s, duration_s + _RECOIL_S).values.min()
         ),

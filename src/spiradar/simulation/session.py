@@ -187,7 +187,7 @@ class SimulatedSession:
         return script
 
     def _episode_of(self, trace: ChestTrace) -> Episode:
-        """The breathing that would move this person's sternum so."""
+        """The trace as this person's breathing. Each part adds its own gain and bend to it."""
         times_s = np.arange(trace.times_s[0], trace.times_s[-1], 1 / MOTION_RATE_HZ)
         trace_mm = PchipInterpolator(trace.times_s, trace.displacement_mm)(times_s)
         return Episode((trace_mm - trace_mm[0]) / self._person.mm_per_liter)

@@ -1,0 +1,51 @@
+"""Whether a blow's late rise was the trunk's, leaning away from the radar, and not the breath's."""
+
+import math
+
+import numpy as np
+
+from spiradar.arrays import Floats
+from spiradar.breath.separation import Breath
+from spiradar.breath.size import BREATHING_MM_S, USUAL_DEFORMATION, USUAL_INSPIRED
+
+_LATE_S = (2.5, 5.0)
+_BLAST_S = 0.6
+"""Up to here the chest's quick motion is air, and shows how each part follows it."""
+_LEAST_VARIANCE_MM2, _DOUBT = 0.05, 2.5
+"""Parts whose weights, in 1/mm², sum to the second count by half."""
+_WEIGHTS = np.array([1.0, 0.4, 0.6])
+"""Of the three signs: a logistic regression on simulated blows with and without a lean, rounded."""
+
+
+def lean_back(breath: Breath, inspired: float) -> float:
+    """The sum of three signs, each about the lean's share of the rise; 0 with no parts in sight.
+
+    The stiller parts rose by more than their share, the torso deformed by less than its own, and
+    the breath in (`inspired`, a share of the blow) was short of the usual.
+    """
+    parts, times_s = breath.parts, breath.times_s
+    if parts is None:
+        return 0.0
+    full = (times_s > -0.6) & (times_s < -0.1)
+    late = (times_s >= min(_LATE_S[0], times_s[-1] - 0.5)) & (times_s < _LATE_S[1])
+    steps_mm = np.diff(parts.chest_mm)
+    air = np.sign(steps_mm) * (abs(steps_mm) > BREATHING_MM_S * np.diff(times_s))
+    air *= times_s[1:] < _BLAST_S
+
+    def rise_mm(traces_mm: Floats) -> Floats:
+        return traces_mm[..., late].mean(axis=-1) - traces_mm[..., full].mean(axis=-1)
+
+    def shares(traces_mm: Floats) -> tuple[Floats, Floats]:
+        """Of the chest's motion while air moved quickly, and how much more of its late rise."""
+        own = np.diff(traces_mm) @ air / max(air @ steps_mm, 1.0)
+        return own, rise_mm(traces_mm) / max(float(rise_mm(parts.chest_mm)), 1.0) - own
+
+    own, beyond = shares(parts.traces_mm)
+    levers = np.maximum(1 - own, 0)
+    weights = levers / (parts.errors_mm**2 + _LEAST_VARIANCE_MM2)
+    carried = weights @ beyond.clip(-1, 1) / (weights @ levers + _DOUBT)
+    undeformed = 0.0
+    if parts.deformed_mm is not None:
+        deformation_mm = np.append(0, np.cumsum(np.sign(steps_mm) * parts.deformed_mm))
+        undeformed = -float(shares(deformation_mm)[1]) / USUAL_DEFORMATION
+    return float(_WEIGHTS @ (carried, undeformed, math.log(USUAL_INSPIRED / inspired)))
