@@ -1,10 +1,12 @@
 """A rise of the chest that is under way, followed to its end."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from spiradar.arrays import Floats
+from spiradar.arrays import Floats, Integers
 from spiradar.maneuver.expiration import LONGEST_EXPIRATION_S, RATE_HZ
 from spiradar.maneuver.history import History
 from spiradar.maneuver.settings import DetectorSettings
@@ -30,6 +32,9 @@ _MOST_STILL_SHARE = 0.65
 _LEAST_LEAN_SHARE = 0.6
 """The chest's return is a lean if the trunk made this much of it."""
 
+Place = Literal["located", "nearer", "further"]
+"""Where a body is, from the chest that the localizer chose."""
+
 
 @dataclass(frozen=True, eq=False)
 class View:
@@ -38,7 +43,8 @@ class View:
     `weights` (columns,) is the amplitude of each one's moving echo, or 0 where its trace means
     nothing. `chest` is the located chest's column, if its echo is clear. What was located may be a
     hand, and then the chest is up to `reach` columns behind it. No rise is looked for before
-    the column `nearest`, since a hand can lurch further than the chest at a blast.
+    the column `nearest` and within reach, since a hand can lurch further than the chest at a blast.
+    The columns beyond reach are someone else's, and that may be the subject.
     """
 
     weights: Floats
@@ -46,16 +52,31 @@ class View:
     reach: int = 0
     nearest: int = 0
 
-    def strongest(self, strengths: Floats) -> int:
-        """The column that may be the chest's, and has the most of these."""
-        return self.nearest + int(strengths[self.nearest :].argmax())
+    @cached_property
+    def bodies(self) -> dict[Place, Integers]:
+        """The columns in which each one's chest may be."""
+        columns = np.arange(len(self.weights))
+        apart = np.zeros_like(columns) if self.chest is None else columns - self.chest
+        bodies: dict[Place, Integers] = {
+            "located": columns[(columns >= self.nearest) & (apart <= self.reach)],
+            "nearer": columns[apart < -self.reach],
+            "further": columns[apart > self.reach],
+        }
+        return {place: own for place, own in bodies.items() if len(own)}
+
+    def strongest(self, strengths: Floats, place: Place = "located") -> int:
+        """The column of that body which has the most of these."""
+        columns = self.bodies[place]
+        return int(columns[strengths[columns].argmax()])
 
 
 class Candidate:
     """A rise in one column of the history. `steepest`, `end` and `now` are sample numbers."""
 
-    def __init__(self, history: History, column: int, steepest: int, now: int) -> None:
-        self._history, self.column, self.steepest = history, column, steepest
+    def __init__(
+        self, history: History, column: int, place: Place, steepest: int, now: int
+    ) -> None:
+        self._history, self.column, self.place, self.steepest = history, column, place, steepest
         self._full_mm = self._top_mm = float(self._trace_mm(now - 2 * STEP - _LEVEL, now).min())
         self._level_mm, self._top_at, self._leaned_mm = self._full_mm, now, 0.0
         self._fell: int | None = None

@@ -1,13 +1,13 @@
 """Finds each rise of the chest as it happens, and asks at its end if it was a blow."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spiradar.arrays import Floats
-from spiradar.maneuver.candidate import GROWN, STEP, Candidate, View, in_samples
+from spiradar.maneuver.candidate import GROWN, STEP, Candidate, Place, View, in_samples
 from spiradar.maneuver.expiration import RATE_HZ
 from spiradar.maneuver.history import History
 from spiradar.maneuver.prompts import Prompts
@@ -26,7 +26,6 @@ _BEFORE_INSPIRATION = in_samples(2.0)
 _REVISED = in_samples(2.8)
 _AFTER_A_BLOW = in_samples(3.5)
 """The samples after a blow's end that are not quiet breathing."""
-_LEAST_CHEST_SHARE = 0.4
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,7 @@ class Detection:
     end: int
     score: float
     prompt_s: float | None = None
+    place: Place = "located"
 
 
 Extract = Callable[[Detection, int], Maneuver | None]
@@ -55,6 +55,7 @@ class Detector:
     """Call `look` at every tick of the history. Its traces rise on expiration.
 
     With `steady`, a rise that may be a blow is also scored on what that makes of its maneuver.
+    Quiet breathing cannot tell who the subject is, so each body in view is watched by itself.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class Detector:
         self._history, self._prompts, self._settings = history, prompts, settings
         self._extract, self._steady = extract, steady
         self._seen = history.end
-        self._strengths: deque[float] = deque([0.0], _PEAK_TICKS)
+        self._strengths: dict[Place, deque[float]] = defaultdict(lambda: deque([0.0], _PEAK_TICKS))
         self._candidates: list[Candidate] = []
         self._last_end = -np.inf
         self._stroke_mm = USUAL_STROKE_MM
@@ -101,26 +102,29 @@ class Detector:
         """The history's last seconds were corrected: look for a blast in them afresh."""
         self._seen = min(self._seen, max(now - _REVISED, self._history.start_before(now)))
         self._candidates = [c for c in self._candidates if c.steepest + STEP // 2 <= self._seen]
-        self._strengths.extend([0.0] * _PEAK_TICKS)
+        self._strengths.clear()
 
     def _watch(self, now: int, view: View) -> None:
-        """Take the largest step in any column for the start of a rise."""
-        history, strength = self._history, 0.0
-        if now - STEP > max(history.start_before(now), self._last_end):
-            recent_mm = history.traces_mm(now - STEP, now)[:, : len(view.weights)]
-            steps_mm = recent_mm[-1] - recent_mm[0]
-            strengths = (steps_mm >= self._settings.least_step_mm) * view.weights * steps_mm**2
-            column = view.strongest(strengths)
-            strength = float(strengths[column])
-        if strength > max(self._strengths):
-            steepest = now - STEP // 2
-            if self._candidates and steepest - self._candidates[-1].steepest <= _PEAK_TICKS * TICK:
-                self._candidates.pop()
-            candidate = Candidate(history, column, steepest, now)
-            self._candidates.append(candidate)
-            if steps_mm[column] >= self._settings.least_size_mm:
-                self._foresee(candidate, now, view)
-        self._strengths.append(strength)
+        """Take each body's largest step, in any of its columns, for the start of a rise."""
+        history, steepest = self._history, now - STEP // 2
+        if now - STEP <= max(history.start_before(now), self._last_end):
+            self._strengths.clear()
+            return
+        recent_mm = history.traces_mm(now - STEP, now)[:, : len(view.weights)]
+        steps_mm = recent_mm[-1] - recent_mm[0]
+        strengths = (steps_mm >= self._settings.least_step_mm) * view.weights * steps_mm**2
+        for place in view.bodies:
+            column = view.strongest(strengths, place)
+            if strengths[column] > max(self._strengths[place]):
+                self._candidates = [
+                    each
+                    for each in self._candidates
+                    if each.place != place or steepest - each.steepest > _PEAK_TICKS * TICK
+                ]
+                self._candidates.append(Candidate(history, column, place, steepest, now))
+                if steps_mm[column] >= self._settings.least_size_mm:
+                    self._foresee(self._candidates[-1], now, view)
+            self._strengths[place].append(float(strengths[column]))
 
     def _follow(self, candidate: Candidate, now: int, view: View) -> bool:
         """Whether the rise is over, and so is the breath in after it."""
@@ -151,6 +155,10 @@ class Detector:
                 self._first_look(c, now, end, view) for c in self._candidates if c.steepest < end
             )
             rivals = [each for each in others if self._may_count(each[0])]
+            if found.place != "located" and any(each.place == "located" for each, _ in rivals):
+                # A ghost of the chest, or a coach who blows along.
+                return None
+            rivals = [each for each in rivals if each[0].place == found.place]
             found, rise = max([(found, rise), *rivals], key=lambda each: each[0].score)
             if self._steady and (maneuver := self._extract(found, now)):
                 steadied = rise.overlaid(in_samples(maneuver.start_s), self._steady(maneuver))
@@ -158,7 +166,7 @@ class Detector:
                 found = replace(
                     found, score=(found.score + self._settings.classifier(steadied)) / 2
                 )
-        if found.prompt_s is not None:
+        if found.prompt_s is not None and found.place == "located":
             so_far = self._attempts.get(found.prompt_s, found)
             self._attempts[found.prompt_s] = max(so_far, found, key=lambda each: each.score)
         if not self._counts(found):
@@ -177,6 +185,8 @@ class Detector:
 
     def _counts(self, found: Detection) -> bool:
         settings = self._settings
+        if found.place != "located":
+            return found.score >= settings.least_score + settings.elsewhere_margin
         prompted = found.prompt_s is not None
         return found.score >= (settings.least_prompted_score if prompted else settings.least_score)
 
@@ -187,14 +197,10 @@ class Detector:
         blast, least_lead = rise.sample(rise.blast), in_samples(self._settings.lead_s[0])
         start = min(rise.sample(rise.start) - _BEFORE_INSPIRATION, blast - least_lead)
         score = self._settings.classifier(rise)
-        if view.chest is not None and not -1 <= candidate.column - view.chest <= view.reach:
-            # A hand or a companion that moves alone can look like a blow.
-            traces_mm = self._history.traces_mm(blast, min(now, blast + GROWN))
-            own_mm, chest_mm = (traces_mm - traces_mm[0]).max(0)[[candidate.column, view.chest]]
-            if chest_mm < _LEAST_CHEST_SHARE * own_mm:
-                score = min(score, 2 * self._settings.least_prompted_score)
-        prompt_s = self._prompts.open_at(blast / RATE_HZ)
-        return Detection(candidate.column, start, blast, max(end, blast + 1), score, prompt_s), rise
+        prompt_s, end = self._prompts.open_at(blast / RATE_HZ), max(end, blast + 1)
+        # The blow itself may have drawn the localizer to this body.
+        place = "located" if candidate.column in view.bodies["located"] else candidate.place
+        return Detection(candidate.column, start, blast, end, score, prompt_s, place), rise
 
     def _rise(self, candidate: Candidate, now: int, end: int | None, view: View) -> Rise:
         earliest = candidate.steepest - in_samples(self._settings.lead_s[1])

@@ -17,7 +17,7 @@ from spiradar.maneuver.detector import Detection
 from spiradar.maneuver.expiration import RATE_HZ, back_extrapolate
 from spiradar.maneuver.paper import choose_beam
 from spiradar.maneuver.records import Maneuver, SignalQuality
-from spiradar.radar.faults import profile_faults
+from spiradar.radar.faults import SOMEONE_IN_FRONT, SignalFault, profile_faults
 from spiradar.radar.profile import RadarProfile
 
 AFTER = round(4 * RATE_HZ)
@@ -27,19 +27,37 @@ _MOST_CANDIDATES = 40
 _BLAST_SEARCH = round(1.2 * RATE_HZ)
 """From 0.5 s before the detected blast. Any later, a wobble can be steeper than a weak blow."""
 
+_ONE_PERSON = "Make sure that it was the subject's, and keep others out of the search region."
+_ELSEWHERE = {
+    "nearer": (
+        SignalFault(
+            "someone-behind",
+            "The blow came from nearer to the radar than the breathing that was being followed.",
+            _ONE_PERSON,
+        ),
+    ),
+    "further": (
+        SignalFault(
+            SOMEONE_IN_FRONT,
+            "The blow came from behind the breathing that was being followed.",
+            _ONE_PERSON,
+        ),
+    ),
+}
+
 
 def extract(
     block: RangeBlock,
     ranges_m: Floats,
     profile: RadarProfile,
     detection: Detection,
+    near_m: float,
     candidates: Sequence[Cell],
 ) -> Maneuver | None:
-    """The maneuver, from the frames around it."""
+    """The maneuver, from the frames around it. The detector saw it at `near_m`."""
     frames, per_sample = block.frames, profile.frame_rate_hz / RATE_HZ
     blast, end = detection.blast * per_sample, detection.end * per_sample
     active = (blast - 0.3 * profile.frame_rate_hz, min(blast + 1.5 * profile.frame_rate_hz, end))
-    near_m = float(ranges_m[detection.column + 1])
     if len(block.between(*active).frames) < 4 or np.ptp(frames) < profile.frame_rate_hz / 2:
         return unseen(detection, Cell(near_m, 0.0), profile.receivers)
     torso = Torso(block, ranges_m, profile, near_m, active)
@@ -54,6 +72,7 @@ def extract(
     signal = _signal_quality(
         torso, block, profile, detection.blast / RATE_HZ - 0.2, detection.end / RATE_HZ
     )
+    signal = replace(signal, faults=(*signal.faults, *_ELSEWHERE.get(detection.place, ())))
     parts = (sampled(parts_mm), shares)
     maneuver = maneuver_of(detection, int(samples[0]), chest_mm, parts, torso.cell, signal)
 

@@ -43,7 +43,11 @@ class Segmenter(Prompted):
         super().__init__(settings)
         self._profile, self._grid = profile, RangeGrid(profile, region)
         self._steady = steady
-        self._bins = slice(self._grid.region.start, self._grid.region.stop + 2)
+        # A torso at the region's edge reaches beyond it.
+        region_bins, margin = self._grid.region, round(TRACKER.search_m / profile.range_bin_m)
+        self._bins = slice(max(0, region_bins.start - margin), region_bins.stop + 2 + margin)
+        first = region_bins.start - self._bins.start
+        self._watched = slice(first, first + region_bins.stop - region_bins.start + 2)
         self._waiting: deque[tuple[int, RangeBlock]] = deque()
         self._locations: deque[Location] = deque(maxlen=600)
         self._next_frame = 0
@@ -87,7 +91,9 @@ class Segmenter(Prompted):
                 first = [early for number, early in self._waiting if number < warm]
                 ranges_m = self._grid.ranges_m[self._bins]
                 deciding = (self._prompts, self._settings, self._steady)
-                self._run = _FrameRun(self._profile, ranges_m, epoch, first, *deciding)
+                self._run = _FrameRun(
+                    self._profile, ranges_m, self._watched, epoch, first, *deciding
+                )
             while len(self._locations) > 1 and self._locations[1].end_frame <= needed:
                 self._locations.popleft()
             self._waiting.popleft()
@@ -96,12 +102,17 @@ class Segmenter(Prompted):
 
 
 class _FrameRun:
-    """A stretch of a stream with no long gap in it."""
+    """A stretch of a stream with no long gap in it.
+
+    Its blocks have bins at `ranges_m`. Those `watched` are followed as they come, and the others
+    only serve a maneuver.
+    """
 
     def __init__(
         self,
         profile: RadarProfile,
         ranges_m: Floats,
+        watched: slice,
         first_epoch: int,
         first: list[RangeBlock],
         prompts: Prompts,
@@ -109,10 +120,12 @@ class _FrameRun:
         steady: Steady,
     ) -> None:
         self.first_epoch = self._epoch = first_epoch
-        self._profile, self._ranges_m = profile, ranges_m
+        self._profile, self._ranges_m, self._watched = profile, ranges_m, watched
+        self._columns_m = ranges_m[watched][1:-1]
         self._tracker = Tracker(profile)
-        self._tracker.learn(first)
-        self._history = History(profile.frame_rate_hz, int(first[0].frames[0]), len(ranges_m) - 1)
+        self._tracker.learn([each.narrowed(watched) for each in first])
+        columns = len(self._columns_m)
+        self._history = History(profile.frame_rate_hz, int(first[0].frames[0]), columns + 1)
         detector = Detector(self._history, prompts, settings, self._extract, steady)
         self._monitor = Monitor(self._history, detector)
         self._blocks: deque[RangeBlock] = deque()
@@ -120,7 +133,7 @@ class _FrameRun:
         self._location: Location | None = None
         self._chest: int | None = None
         self._located_epoch = first_epoch
-        self._view = View(np.zeros(len(ranges_m) - 2))
+        self._view = View(np.zeros(columns))
 
     def gap_s(self, block: RangeBlock) -> float:
         gap = block.frames[0] - self._this_epoch[-1].frames[-1]
@@ -131,7 +144,7 @@ class _FrameRun:
             self._close_epoch()
         self._epoch = epoch
         self._this_epoch.append(block)
-        steps_mm = self._tracker.steps_mm(block)
+        steps_mm = self._tracker.steps_mm(block.narrowed(self._watched))
         self._view = self._view_of(location)
         chest_mm = np.zeros(len(steps_mm)) if self._chest is None else steps_mm[:, self._chest]
         present = bool(self._view.weights.any())
@@ -144,7 +157,7 @@ class _FrameRun:
     def _view_of(self, location: Location | None) -> View:
         moving, lit = self._tracker.moving, self._tracker.lit
         if location and location.chest:
-            self._chest = int(abs(self._ranges_m[1:-1] - location.chest.range_m).argmin())
+            self._chest = int(abs(self._columns_m - location.chest.range_m).argmin())
             self._location, self._located_epoch = location, self._epoch
         elif self._chest is not None:
             # A held breath hides the chest from the localizer, though its echo is still there.
@@ -163,8 +176,9 @@ class _FrameRun:
         ended, self._this_epoch = join(self._this_epoch), []
         self._blocks.append(ended)
         warm = self._epoch >= self.first_epoch + WARM_UP_EPOCHS
-        if warm and self._tracker.learn([ended])[self._view.weights > 0].any():
-            recent = join(list(self._blocks)[-3:])
+        watched = ended.narrowed(self._watched)
+        if warm and self._tracker.learn([watched])[self._view.weights > 0].any():
+            recent = join(list(self._blocks)[-3:]).narrowed(self._watched)
             self._history.rewrite(recent.frames, self._tracker.retrace_mm(recent))
             self._monitor.detector.look_again(self._history.end)
         kept = KEPT / RATE_HZ * self._profile.frame_rate_hz
@@ -174,6 +188,12 @@ class _FrameRun:
     def _extract(self, found: Detection, now: int) -> Maneuver | None:
         per_sample = self._profile.frame_rate_hz / RATE_HZ
         span = (found.start * per_sample, (min(now, found.end + AFTER) - 1) * per_sample)
-        block = join([each.between(*span) for each in (*self._blocks, *self._this_epoch)])
-        candidates = self._location.candidates if self._location else ()
-        return extract(block, self._ranges_m, self._profile, found, candidates)
+        near_m = float(self._columns_m[found.column])
+        # The chest may lie to either side, and has its parts around it.
+        reach_m = TRACKER.search_m - TRACKER.parts_m[0] + 2 * self._profile.range_bin_m
+        bins = slice(*np.searchsorted(self._ranges_m, (near_m - reach_m, near_m + reach_m)))
+        pieces = (each.between(*span) for each in (*self._blocks, *self._this_epoch))
+        block = join([each.narrowed(bins) for each in pieces])
+        located = self._location if found.place == "located" else None
+        candidates = located.candidates if located else ()
+        return extract(block, self._ranges_m[bins], self._profile, found, near_m, candidates)

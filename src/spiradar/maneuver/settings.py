@@ -17,6 +17,8 @@ class DetectorSettings:
     """From these, a rise that a radar saw is scored again, with the trunk's motion taken out."""
     foresight_margin: float = 3.0
     """One that is under way is taken to end well, so it needs so much more to show as a blow."""
+    elsewhere_margin: float = 2.5
+    """So much more is needed of a body other than the located one, prompted or not."""
     least_prompted_score: float = -5.0
     """From these, a rise answers a prompt at once. Otherwise the likeliest does, in the end."""
     prompt_window_s: float = 28.0

@@ -16,7 +16,7 @@ from spiradar.maneuver.records import Maneuver
 from spiradar.quality.findings import Finding, Quality, Verdict
 from spiradar.quality.motion import Motion, motion_of
 from spiradar.quality.settings import DEFAULT_SETTINGS, QualitySettings
-from spiradar.radar.faults import SLOW_FRAMES
+from spiradar.radar.faults import DOUBTFUL
 
 _SIT_STILL = "Sit still against the chair's back, and blow again."
 _BLAST = "Blast the air out, hard and fast, right from the start."
@@ -71,7 +71,7 @@ def no_estimate(warnings: tuple[str, ...]) -> Finding:
 def _sensor(maneuver: Maneuver, _: Motion, limits: QualitySettings) -> Iterator[Finding]:
     signal = maneuver.signal
     for fault in signal.faults:
-        verdict: Verdict = "usable" if fault.code == SLOW_FRAMES else "acceptable"
+        verdict: Verdict = "usable" if fault.code in DOUBTFUL else "acceptable"
         verdict = "rejected" if fault.spoils else verdict
         yield Finding(fault.code, verdict, verdict, fault.reason, fault.advice)
     if signal.echo_snr_db is not None and signal.echo_snr_db < limits.least_echo_snr_db:

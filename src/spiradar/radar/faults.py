@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from spiradar.radar.profile import RadarProfile
 
-SLOW_FRAMES = "slow-frames"
+SLOW_FRAMES, SOMEONE_IN_FRONT = "slow-frames", "someone-in-front"
+DOUBTFUL = (SLOW_FRAMES, SOMEONE_IN_FRONT)
+"""A blow with one of these is usable at best."""
 LONGEST_FRAME_S = 0.025
 """A blast takes about 0.1 s, and four frames are the fewest that show its shape. A judgement."""
 LEAST_SPEED_MM_S = 40.0
