@@ -1,4 +1,4 @@
-"""Seatings in which the localizer's chest is not the subject's, or is only a part of it."""
+"""Other people in view, a chest at the search region's edge, and a shift in the chair."""
 
 from dataclasses import astuple, replace
 
@@ -9,6 +9,7 @@ from spiradar.breath.fit import fit_breath
 from spiradar.chest.location import SearchRegion
 from spiradar.pipeline import scan
 from spiradar.quality.assessment import assess
+from spiradar.simulation.episodes import step
 from spiradar.simulation.scene import Scatterers
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import MANNEQUIN, MOTION_RATE_HZ
@@ -71,3 +72,15 @@ def test_the_edge_of_the_search_region_cuts_nothing_off_a_torso(seed, region):
     recording = prompted(seated(seed, 0.8))
     (whole,), (cut,) = (scan(r).maneuvers for r in (recording, replace(recording, region=region)))
     assert size_mm(cut) == pytest.approx(size_mm(whole), rel=0.005)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("shift_mm", [-70, 70])
+def test_sitting_up_just_before_the_breath_in_changes_no_blow(seed, shift_mm):
+    session = seated(seed, 0.8)
+    (calm,), motion_mm = scan(session).maneuvers, session._played[0].scene._motion_mm
+    times_s = np.arange(len(motion_mm)) / MOTION_RATE_HZ - session.prompts_s[0]
+    motion_mm += shift_mm * step(times_s + 2.2, 1.5)[:, None]
+    (maneuver,) = scan(session).maneuvers
+    assert size_mm(maneuver) == pytest.approx(size_mm(calm), rel=0.04)
+    assert assess(maneuver).verdict == "acceptable"

@@ -196,6 +196,7 @@ class Detector:
         rise = self._rise(candidate, now, end, view)
         blast, least_lead = rise.sample(rise.blast), in_samples(self._settings.lead_s[0])
         start = min(rise.sample(rise.start) - _BEFORE_INSPIRATION, blast - least_lead)
+        start = max(start, rise.first)
         score = self._settings.classifier(rise)
         prompt_s, end = self._prompts.open_at(blast / RATE_HZ), max(end, blast + 1)
         # The blow itself may have drawn the localizer to this body.
@@ -215,7 +216,7 @@ class Detector:
             (candidate.steepest - self._last_end) / RATE_HZ,
             self._stroke_mm,
             still and still[1],
-        )
+        ).since_seated()
 
     def _last_resort(self, prompt_s: float, now: int, view: View) -> Detection:
         """The likeliest rise that came of a prompt, or else the seconds that followed it."""

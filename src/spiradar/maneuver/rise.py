@@ -19,6 +19,9 @@ lies before that is drift, or the end of the last blow."""
 _LEAST_REST_S, _RECOVERY_S = 1.0, 6.0
 _BEGUN_SHARE = 0.3
 """Time zero is no later than this share of the blast, though a steeper stretch may follow."""
+_BEYOND_BREATHING_SHARE, _BEYOND_BREATHING_MM = 1.7, 30.0
+"""A chest that was both of these from the middle of the rise had not been seated yet."""
+_SEATED_MM_S = 2.5
 
 
 def samples(duration_s: float) -> int:
@@ -58,6 +61,26 @@ class Rise:
     def sample(self, index: float) -> int:
         """An index into `trace_mm`, as a sample of the stream."""
         return self.first + round(STRIDE * index + (STRIDE - 1) / 2)
+
+    def since_seated(self) -> "Rise":
+        """Without the last shift in the chair that no breath could explain, and all before it."""
+        lead_mm = self.trace_mm[: self.blast] - self.full_mm - self.size_mm / 2
+        limit_mm = max(_BEYOND_BREATHING_SHARE * self.size_mm, _BEYOND_BREATHING_MM)
+        far = np.flatnonzero(abs(lead_mm) > limit_mm)
+        if not len(far):
+            return self
+        nearing_mm_s = -np.sign(lead_mm[far[-1]]) * np.diff(lead_mm[far[-1] :]) * RISE_RATE_HZ
+        seated = np.flatnonzero(nearing_mm_s < _SEATED_MM_S)
+        cut = int(far[-1] + seated[0]) if len(seated) else self.blast
+        if cut > self.blast - samples(_LEAST_REST_S):
+            return self
+        return replace(
+            self,
+            trace_mm=self.trace_mm[cut:],
+            first=self.first + STRIDE * cut,
+            steepest=self.steepest - cut,
+            end=self.end and self.end - cut,
+        )
 
     def overlaid(self, first: int, trace_mm: Floats) -> "Rise":
         """With the steps of this trace at `RATE_HZ`, from sample `first`, where it has them."""
