@@ -52,13 +52,32 @@ class Disturbed:
         """Someone there gestures by 10 to 40 mm"""
         self._beside(1.0, 4 * np.sin(0.9 * self._times_s) + self._in_blows(self._jerk, 10, 40))
 
+    def behind(self):
+        """An adult sits behind the child, and the receivers' phases are random"""
+        self.session._played[0]._receiver._receiver_phasors = np.exp(
+            2j * np.pi * self._rng.random(4)
+        )
+        behind_m, aside_deg = self._rng.uniform((0.35, -40), (0.5, 40))
+        self._add(behind_m, aside_deg, 2.5, 2 * np.sin(1.5 * self._times_s))
+
+    def shifting(self):
+        """The child moves by 4 to 13 cm, just before breathing in"""
+        for number, prompt_s in enumerate(self.session.prompts_s):
+            moving = step(self._times_s - prompt_s + self._rng.uniform(2.0, 3.0), 1.5)
+            shift_mm = (-1) ** number * self._rng.uniform(40, 130) * moving
+            self._scene._motion_mm[:, : self._scene.own_count] += shift_mm[:, None]
+
     def forward(self):
-        """The child leans forward by 3 to 14 mm"""
+        """The child leans forward by 3 to 14 mm, over 1.5 to 5 s"""
         self._lean(-self._in_blows(self._bow, 3, 14))
 
     def backward(self):
         """The child leans back by as much"""
         self._lean(self._in_blows(self._bow, 3, 14))
+
+    def recoiling(self):
+        """The same within 0.3 to 1.2 s of the blast"""
+        self._lean(self._in_blows(lambda s: step(s, self._rng.uniform(0.3, 1.2)), 3, 14))
 
     def _in_blows(self, shape, least_mm, most_mm):
         motion_mm = np.zeros_like(self._times_s)

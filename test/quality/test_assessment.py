@@ -204,16 +204,17 @@ def test_a_lean_that_cancels_much_of_a_blow_leaves_it_in_doubt(lean_mm, codes):
     assert (quality.codes, quality.verdict) == (codes, U if codes else A)
 
 
-def with_shoulders(lean_mm=0.0, **shape):
-    """They breathe less than the chest, and a slow lean carries all alike."""
+def with_shoulders(lean_mm=0.0, lean_s=3.0, **shape):
+    """They breathe less than the chest, and a lean carries all alike."""
     breath_mm = maneuver(lead_s=4, **shape).displacement_mm
-    blow = maneuver(lead_s=4, extra_mm=shift(lean_mm, 0, 3), **shape)
+    blow = maneuver(lead_s=4, extra_mm=shift(lean_mm, 0, lean_s), **shape)
     parts_mm = np.outer((1, 0.4, 0.55), breath_mm) + blow.displacement_mm - breath_mm
     return replace(blow, parts_mm=parts_mm, part_shares=np.array([0.9, 0.1, 0.0]))
 
 
-def test_a_lean_back_that_adds_much_to_a_blow_leaves_it_in_doubt():
-    quality = assess(with_shoulders(8))
+@pytest.mark.parametrize(("lean_mm", "lean_s"), [(8, 3.0), (14, 0.8)])
+def test_a_lean_back_that_adds_much_to_a_blow_leaves_it_in_doubt(lean_mm, lean_s):
+    quality = assess(with_shoulders(lean_mm, lean_s))
     assert (quality.codes, quality.fev1, quality.fvc) == (("movement",), U, U)
     assert "too large" in quality.findings[0].reason
 

@@ -1,11 +1,11 @@
-"""Whether a blow's late rise was the trunk's, leaning away from the radar, and not the breath's."""
+"""Whether the trunk added to a blow, by leaning away from the radar."""
 
 import math
 
 import numpy as np
 
 from spiradar.arrays import Floats
-from spiradar.breath.separation import Breath
+from spiradar.breath.fit import BreathFit
 from spiradar.breath.size import BREATHING_MM_S, USUAL_DEFORMATION, USUAL_INSPIRED
 
 _LATE_S = (2.5, 5.0)
@@ -13,17 +13,18 @@ _BLAST_S = 0.6
 """Up to here the chest's quick motion is air, and shows how each part follows it."""
 _LEAST_VARIANCE_MM2, _DOUBT = 0.05, 2.5
 """Parts whose weights, in 1/mm², sum to the second count by half."""
-_WEIGHTS = np.array([1.0, 0.4, 0.6])
-"""Of the three signs: a logistic regression on simulated blows with and without a lean, rounded."""
+_WEIGHTS = np.array([1.0, 0.5, 0.9, 1.0])
+"""Of the four signs: a logistic regression on simulated blows with and without a lean, rounded."""
 
 
-def lean_back(breath: Breath, inspired: float) -> float:
-    """The sum of three signs, each about the lean's share of the rise; 0 with no parts in sight.
+def lean_back(fitted: BreathFit) -> float:
+    """The sum of four signs, each about the lean's share of the rise; 0 with no parts in sight.
 
-    The stiller parts rose by more than their share, the torso deformed by less than its own, and
-    the breath in (`inspired`, a share of the blow) was short of the usual.
+    Late in the blow, the stiller parts rose by more than their share, and the torso deformed by
+    less than its own. The breath in was short of the usual. And for a lean as quick as the blast,
+    the views of its size say so.
     """
-    parts, times_s = breath.parts, breath.times_s
+    parts, times_s = fitted.breath.parts, fitted.breath.times_s
     if parts is None:
         return 0.0
     full = (times_s > -0.6) & (times_s < -0.1)
@@ -48,4 +49,5 @@ def lean_back(breath: Breath, inspired: float) -> float:
     if parts.deformed_mm is not None:
         deformation_mm = np.append(0, np.cumsum(np.sign(steps_mm) * parts.deformed_mm))
         undeformed = -float(shares(deformation_mm)[1]) / USUAL_DEFORMATION
-    return float(_WEIGHTS @ (carried, undeformed, math.log(USUAL_INSPIRED / inspired)))
+    uninspired = math.log(USUAL_INSPIRED / fitted.inspired)
+    return float(_WEIGHTS @ (carried, undeformed, uninspired, -fitted.hidden))

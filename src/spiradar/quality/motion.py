@@ -166,7 +166,7 @@ def motion_of(fitted: BreathFit) -> Motion:
         retreat_share=largest_rise(-unsteady.mean_over(0.3).between(0, active_s).values),
         gasp_share=largest_rise(-steady.between(0, min(duration_s, _GASP_S)).values),
         hidden_share=fitted.hidden,
-        lean_back=lean_back(breath, fitted.inspired),
+        lean_back=lean_back(fitted),
         recoil_per_s=-float(
             chest.speed(0.16).between(duration_s, duration_s + _RECOIL_S).values.min()
         ),
