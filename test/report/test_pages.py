@@ -156,6 +156,7 @@ def test_the_page_has_the_visits_details_and_its_limits(text_of):
         text_of(summary, VisitContext(details)),
         *("born 2016-03-04", "Operator 1", "Room 2", "salbutamol, 400 µg", "Comments Cold"),
         *("Signature", "wider than the standard's", "depend on the typed height", "upward bias"),
+        "PEF mostly follows FEV1",
     )
 
 

@@ -27,6 +27,7 @@ CORRECTED_BEST = (
     "Best values are corrected for the upward bias of the largest of several noisy blows, so "
     "they can lie below that blow's own."
 )
+INFERRED_PEF = "A chest shows peak flow poorly: PEF mostly follows FEV1, and may miss a low peak."
 FEV075_SOURCE = (
     "FEV0.75 is predicted by GLI-2012, which has it for white children of 3 to 7 years alone."
 )
@@ -145,12 +146,13 @@ def phase_warning(summary: Summary) -> str:
 
 
 def limits(summary: Summary) -> list[str]:
-    """What a reader must know of how the grades and the best values came about."""
+    """What a reader must know of how the grades and the values came about."""
     estimates = [blow.estimate for blow in summary.blows if blow.estimate]
     notes = {
         WIDER_LIMITS: bool(summary.blows),
         TYPED_SIZE: not all(each.calibrated for each in summary.provenances),
         CORRECTED_BEST: len(estimates) > 1 and any(each.repeat_sd for each in estimates),
+        INFERRED_PEF: any(each.repeat_sd for each in estimates),
         FEV075_SOURCE: any(phase.value("fev075_l") for phase in summary.phases),
     }
     return [note for note, applies in notes.items() if applies]
