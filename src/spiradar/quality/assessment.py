@@ -108,7 +108,7 @@ def _movement(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[
     elif motion.hidden_share > limits.most_hidden_share:
         reason = "The body leaned toward the radar, so the blow may read too small."
         yield Finding("movement", "usable", "usable", reason, _SIT_STILL)
-    elif motion.lean_back > limits.most_lean_back:
+    elif motion.lean_back > slack * limits.most_lean_back:
         reason = "The body leaned away from the radar, so the blow may read too large."
         yield Finding("movement", "usable", "usable", reason, _SIT_STILL)
 
