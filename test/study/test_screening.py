@@ -70,7 +70,7 @@ def test_a_reference_of_another_shape_or_size_is_far_from_the_radars_curve(cohor
     assert "far from the radar's curve: its FVC" in found[0]
 
 
-def test_swapped_phases_are_flagged():
+def test_swapped_phases_are_flagged_unless_the_radars_blow_was_rejected():
     trials = sketch_cohort(0, 0, 6, gain_spread=0.04)
     rises = [
         b.references[0].at(1) / a.references[0].at(1)
@@ -79,6 +79,11 @@ def test_swapped_phases_are_flagged():
     pre = 2 * rises.index(max(rises))
     found = flags(swapped(trials, pre, pre + 1))
     assert all("pre and post may be swapped" in found[place] for place in (pre, pre + 1))
+
+    (blow,) = trials[pre].maneuvers
+    slipped = replace(blow, signal=replace(blow.signal, phase_slips=1))
+    trials[pre] = replace(trials[pre], maneuvers=(slipped,))
+    assert "pre and post" not in str(flags(swapped(trials, pre, pre + 1)))
 
 
 def test_a_file_named_for_another_subject_or_phase_is_flagged(cohort):
