@@ -116,6 +116,20 @@ def test_a_bad_file_gets_one_line_that_names_it(old, new, complaint, tmp_path):
     assert "\n" not in str(refusal.value)
 
 
+def test_a_version_3_model_must_say_which_volume_its_gain_is_on(tmp_path):
+    document = json.loads((FORMATS / "model-3.json").read_text())
+    del document["parameters"]["gain_on"]
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match="at 'gain_on'"):
+        load_model(tmp_path / "model.json")
+
+
+@pytest.mark.parametrize("name", ["model-1-robust.json", "model-2.json"])
+def test_an_older_model_that_is_saved_again_is_the_same(name, tmp_path):
+    save_model(load_model(FORMATS / name), tmp_path / name)
+    assert load_model(tmp_path / name) == load_model(FORMATS / name)
+
+
 def _places(node):
     keys = node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ()
     for key in keys:

@@ -15,6 +15,7 @@ from spiradar.maneuver.records import Maneuver
 from spiradar.model.base import Stored
 from spiradar.model.estimate import Calibration, Estimate, Estimator
 from spiradar.model.methods import METHODS
+from spiradar.model.robust.estimator import RobustEstimator
 from spiradar.model.robust.migration import RobustVersion1
 from spiradar.subject import Subject
 
@@ -70,6 +71,8 @@ def load_model(path: Path | None = None) -> Model:
             )
         if (document.version, document.method) == (1, "robust"):
             estimator: BaseModel = RobustVersion1.model_validate(document.parameters).upgraded()
+        elif (document.version, document.method) == (2, "robust"):
+            estimator = RobustEstimator.model_validate({"gain_on": "fvc", **document.parameters})
         else:
             estimator = METHODS[document.method].stored.model_validate(document.parameters)
     except ValidationError as error:

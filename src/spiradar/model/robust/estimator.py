@@ -70,7 +70,7 @@ class RobustEstimator(Stored):
     """
 
     coefficients: tuple[_Row, _Row, _Row]
-    gain_on: Literal["fvc", "fev1"] = "fvc"
+    gain_on: Literal["fvc", "fev1"]
     margins: _Widths | None
     repeat_sd: _Widths
     sitting_sd: _Widths

@@ -59,6 +59,7 @@ class RobustVersion1(Stored):
         gain = np.array([1, 1, 0, 1]) * _GAIN_MARGIN
         return RobustEstimator(
             coefficients=coefficients.tolist(),
+            gain_on="fvc",
             margins=self.margins and np.hypot(self.margins, gain).tolist(),
             repeat_sd=_REPEAT_SD,
             sitting_sd=_SITTING_SD,
