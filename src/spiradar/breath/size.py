@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiradar.arrays import Floats
+from spiradar.arrays import Flags, Floats
 from spiradar.breath.parts import HAND_GAIN
 from spiradar.breath.separation import Breath
 from spiradar.breath.settings import BreathSettings
@@ -19,7 +19,7 @@ USUAL_INSPIRED = 0.75
 _PLAUSIBLE_INSPIRED = (0.4, 1.4)
 _USUAL_GAINS = (0.4, HAND_GAIN)
 """How much the torso's stiller parts breathe, and a hand, against the chest."""
-_DOUBT = 2.5
+PARTS_DOUBT = 2.5
 """Parts whose weights, in 1/mm², sum to this count by half."""
 USUAL_DEFORMATION, _UNUSUAL = 0.45, 1.25
 """Against the chest's own motion. Four in five simulated torsos are within this factor of it."""
@@ -45,6 +45,12 @@ def inspired_share(breath: Breath, size_mm: float) -> float:
     """The same as a share of the blow; `USUAL_INSPIRED` where none was seen."""
     share = inspired_mm(breath, size_mm) / size_mm
     return float(np.clip(share, *_PLAUSIBLE_INSPIRED)) if share > 0.25 else USUAL_INSPIRED
+
+
+def rise_from_full_mm(traces_mm: Floats, times_s: Floats, later: Flags) -> Floats:
+    """From full inspiration to the mean over the samples `later`. `traces_mm` is (..., samples)."""
+    full = (times_s > -0.6) & (times_s < -0.1)
+    return traces_mm[..., later].mean(axis=-1) - traces_mm[..., full].mean(axis=-1)
 
 
 class Size(NamedTuple):
@@ -100,10 +106,8 @@ def _carried_share(breath: Breath) -> float:
     if parts is None:
         return 0.0
     out = (times_s < 3.5) & (times_s >= min(0.8, times_s[-1]))
-    full = (times_s > -0.6) & (times_s < -0.1)
-    traces_mm = np.vstack([parts.chest_mm, parts.traces_mm])
-    rises_mm = traces_mm[:, out].mean(axis=1) - traces_mm[:, full].mean(axis=1)
+    rises_mm = rise_from_full_mm(np.vstack([parts.chest_mm, parts.traces_mm]), times_s, out)
     gains, hands = parts.gains(breath.trace_mm)
     beyond = np.clip(rises_mm[1:] / max(rises_mm[0], 1.0) - np.take(_USUAL_GAINS, hands), -0.5, 0.5)
     weights = np.maximum(1 - gains, 0) ** 2 / (parts.errors_mm**2 + 0.006 + 0.06 * hands)
-    return float(weights @ beyond / (weights.sum() + _DOUBT))
+    return float(weights @ beyond / (weights.sum() + PARTS_DOUBT))

@@ -42,9 +42,9 @@ class View:
 
     `weights` (columns,) is the amplitude of each one's moving echo, or 0 where its trace means
     nothing. `chest` is the located chest's column, if its echo is clear. What was located may be a
-    hand, and then the chest is up to `reach` columns behind it. No rise is looked for before
-    the column `nearest` and within reach, since a hand can lurch further than the chest at a blast.
-    The columns beyond reach are someone else's, and that may be the subject.
+    hand, and then the chest is up to `reach` columns behind it. Those within reach in front,
+    up to the column `nearest`, are not watched, since a hand can lurch further than the chest at a
+    blast. The columns beyond reach are someone else's, and that may be the subject.
     """
 
     weights: Floats

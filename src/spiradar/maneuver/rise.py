@@ -21,7 +21,8 @@ _BEGUN_SHARE = 0.3
 """Time zero is no later than this share of the blast, though a steeper stretch may follow."""
 _BEYOND_BREATHING_SHARE, _BEYOND_BREATHING_MM = 1.7, 30.0
 """A chest that was both of these from the middle of the rise had not been seated yet."""
-_SEATED_MM_S = 2.5
+_SEATED_MM_S, _LEAST_SEATED_S = 2.5, 1.0
+"""A shift ends once it is slower than the first, if that is the second or more before the blast."""
 
 
 def samples(duration_s: float) -> int:
@@ -72,7 +73,7 @@ class Rise:
         nearing_mm_s = -np.sign(lead_mm[far[-1]]) * np.diff(lead_mm[far[-1] :]) * RISE_RATE_HZ
         seated = np.flatnonzero(nearing_mm_s < _SEATED_MM_S)
         cut = int(far[-1] + seated[0]) if len(seated) else self.blast
-        if cut > self.blast - samples(_LEAST_REST_S):
+        if cut > self.blast - samples(_LEAST_SEATED_S):
             return self
         return replace(
             self,
