@@ -14,7 +14,7 @@ from spiradar.maneuver.indices import indices_of
 from spiradar.maneuver.paper import paper_expiration, paper_reference, smooth
 from spiradar.model.methods import METHODS
 from spiradar.simulation.cohort import simulate_cohort
-from spiradar.simulation.session import LIGHT_PROFILE, simulate_session, simulate_subject
+from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import HELD_OUT, Realism
 from spiradar.spirometer.references import read_reference
 from spiradar.study.folds import cross_validate
@@ -135,17 +135,16 @@ def baselines(cohorts):
     print("r(radar FVC, FVC), r(age, FVC), r(ratios), responders:", np.mean(figures, 0).round(2))
 
 
+def blowing(curve, seed):
+    """A session in which the seed's child blows this curve, at the child's own FVC."""
+    fvc_l = simulate_session(seed, blows=1).blows[0].total
+    scaled = replace(curve, values=curve.values * fvc_l / curve.total)
+    return simulate_session(seed, curves=[scaled], profile=LIGHT_PROFILE)
+
+
 def real_shapes(folder):
-    """Each real blow, scaled to a simulated child's own FVC."""
     curves = read_reference(folder / "spirometry/adult-curves/fmbds.csv").blows
-    sessions = []
-    for seed, curve in enumerate(curves, 90_000):
-        fvc_l = simulate_session(seed, blows=1).blows[0].total
-        scaled = replace(curve, values=curve.values * fvc_l / curve.total)
-        subject = simulate_subject(seed)
-        sessions.append(
-            simulate_session(seed, subject=subject, curves=[scaled], profile=LIGHT_PROFILE)
-        )
+    sessions = [blowing(curve, seed) for seed, curve in enumerate(curves, 90_000)]
     compare("Real adult curves in simulated children", [process(sessions)])
 
 

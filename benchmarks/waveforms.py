@@ -1,22 +1,23 @@
 """The test curves of ATS 24 and ISO 26782, blown by simulated children, by the shipped model.
 
-They are in $SPIRADAR_REAL_DATA/spirometry, and set nothing. Each child blows every curve at the
-child's own FVC. The chest's gain is unknown, so liters are compared with that child's median error.
+They are in $SPIRADAR_REAL_DATA/spirometry, and nothing was fitted to them. Each child blows every
+curve at the child's own FVC. The chest's gain is unknown, so liters are compared with that child's
+median error.
 """
 
 import os
 import sys
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
+from accuracy import blowing
 from joblib import Parallel, delayed
 
 from spiradar.maneuver.indices import indices_of
 from spiradar.model.file import load_model
 from spiradar.pipeline import scan
 from spiradar.quality.assessment import assess
-from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.spirometer.references import read_reference
 from spiradar.study.simulated import prompted
 
@@ -27,9 +28,7 @@ SAME_BLOW_S = 1.0
 
 def measured(curve, seed):
     """Found unprompted; then, prompted, acceptable and the errors of FVC, FEV1 and the ratio."""
-    fvc_l = simulate_session(seed, blows=1).blows[0].total
-    scaled = replace(curve, values=curve.values * fvc_l / curve.total)
-    session = simulate_session(seed, curves=[scaled], profile=LIGHT_PROFILE)
+    session = blowing(curve, seed)
     (blow,) = session.blows
     unasked, asked = (
         [m for m in scan(each).maneuvers if abs(m.time_zero_s - blow.time_zero_s) < SAME_BLOW_S]
