@@ -94,12 +94,15 @@ def order_evidence(chirps: Words, lanes: Lanes, profile: RadarProfile) -> OrderE
     if abs(side) <= ORDER.clear_side or weights[lead_db != 0].max(initial=0) <= 0.25:
         return OrderEvidence(None)
     q_first = side < 0
-    if (lead_db[bins <= ORDER.coupling_share * count] * side > 0).any():
-        return OrderEvidence(q_first, sure=True)
+    # A wall at the far end of the range looks like coupling in the other order.
+    near_db = side * lead_db[bins <= ORDER.coupling_share * count]
+    coupled, disputed = bool((near_db > 0).any()), bool((near_db < 0).any())
     seated = _seated(chirps, lanes, profile)
-    if seated[not q_first]:
-        return OrderEvidence(q_first if seated[q_first] else not q_first)
-    return OrderEvidence(q_first, sure=seated[q_first] or abs(side) > ORDER.sure_side)
+    if seated[not q_first] and not seated[q_first]:
+        return OrderEvidence(q_first if coupled and not disputed else not q_first)
+    if seated[q_first] != seated[not q_first] or (coupled and not disputed):
+        return OrderEvidence(q_first, sure=True)
+    return OrderEvidence(q_first, not (disputed or any(seated)) and abs(side) > ORDER.sure_side)
 
 
 def _seated(chirps: Words, lanes: Lanes, profile: RadarProfile) -> tuple[bool, bool]:
