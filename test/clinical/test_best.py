@@ -6,7 +6,7 @@ from clinical.synthetic import CHILD, ScaleModel, maneuver
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spiradar.clinical.best import largest
+from spiradar.clinical.best import largest, ratio_errors
 from spiradar.model.file import load_model
 from spiradar.session.session import Session
 
@@ -40,6 +40,27 @@ def test_blows_that_agree_narrow_the_interval(name):
     one, three = (phase_of(MODEL, *[1.5] * count).value(name) for count in (1, 3))
     assert three.value == pytest.approx(one.value)
     assert one.low < three.low < three.value < three.high < one.high
+
+
+def test_ratios_that_differ_by_noise_are_pooled_and_others_stand():
+    ratios = np.array([0.84, 0.86, 0.79])
+    errors, averaged = ratio_errors(ratios, 0.3)
+    assert ratios / errors == pytest.approx([0.83] * 3, abs=0.01)
+    assert averaged > 0.5
+    assert ratio_errors([0.9, 0.7, 0.4], 0.1)[0] == pytest.approx([1] * 3, abs=0.01)
+
+
+def test_the_blow_with_the_longest_tail_does_not_set_the_ratio_alone():
+    session = Session(CHILD)
+    for number, (fvc_l, tau_s) in enumerate([(1.3, 0.42), (1.6, 0.42), (1.9, 0.52)]):
+        session.measure(maneuver(fvc_l, tau_s, at_s=10 + 20 * number), "pre", MODEL)
+    summary = session.summary()
+    first, _, last = (blow.estimate.indices.fev1_fvc_percent for blow in summary.blows)
+    fvc, fev1, ratio = (summary.pre.value(n) for n in ("fvc_l", "fev1_l", "fev1_fvc_percent"))
+    assert first - last > 4
+    assert ratio.value == pytest.approx((2 * first + last) / 3, abs=1.2)
+    assert ratio.value == pytest.approx(100 * fev1.value / fvc.value)
+    assert fvc.value < summary.blows[2].estimate.indices.fvc_l
 
 
 def test_a_method_with_no_known_scatter_reports_the_plain_largest():

@@ -5,10 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spiradar.arrays import Floats
+from spiradar.model.robust.index_transform import log_odds, ratio_of
+
 Z_90_PERCENT = 1.645
 
-_OWN_SPREAD = 0.025
-"""The SD, in log units, by which a child's good blows differ on a spirometer."""
+_OWN_SPREAD, _OWN_RATIO_SPREAD = 0.025, 0.12
+"""The SDs by which a child's good blows differ on a spirometer: a volume's in log units, and
+FEV1/FVC's in log odds, which is about 2 points."""
 
 
 def largest(values: Sequence[float], repeat_sd: float) -> tuple[float, float]:
@@ -20,11 +24,28 @@ def largest(values: Sequence[float], repeat_sd: float) -> tuple[float, float]:
     """
     if not repeat_sd or len(values) < 2:
         return max(values), 0.0
-    logs = np.log(values)
-    true_variance = max(float(logs.var(ddof=1)) - repeat_sd**2, _OWN_SPREAD**2)
-    believed = true_variance / (true_variance + repeat_sd**2)
-    value = math.exp(logs.mean() + believed * (logs.max() - logs.mean()))
-    return value, (1 - believed) * (1 - 1 / len(values))
+    logs, averaged = _expected(np.log(values), repeat_sd, _OWN_SPREAD)
+    return math.exp(logs.max()), averaged
+
+
+def ratio_errors(ratios: Sequence[float], repeat_sd: float) -> tuple[Floats, float]:
+    """The factor (blows,) by which each FEV1/FVC is expected to be too high, and the noise removed.
+
+    Otherwise the blow with the most noise in its tail would set FVC, and look like obstruction.
+    The ratios are fractions, and `repeat_sd` is their scatter in log odds.
+    """
+    if not repeat_sd or len(ratios) < 2:
+        return np.ones(len(ratios)), 0.0
+    odds = np.array([log_odds(ratio) for ratio in ratios])
+    expected, averaged = _expected(odds, repeat_sd, _OWN_RATIO_SPREAD)
+    return ratio_of(odds) / ratio_of(expected), averaged
+
+
+def _expected(measured: Floats, repeat_sd: float, own_sd: float) -> tuple[Floats, float]:
+    """Empirical Bayes: the true values differ by what noise cannot explain, or else by `own_sd`."""
+    true_variance = max(float(measured.var(ddof=1)) - repeat_sd**2, own_sd**2)
+    believed, mean = true_variance / (true_variance + repeat_sd**2), measured.mean()
+    return mean + believed * (measured - mean), (1 - believed) * (1 - 1 / len(measured))
 
 
 def narrowed(error: float, repeat_sd: float, averaged: float) -> float:

@@ -7,7 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
-from spiradar.clinical.best import Z_90_PERCENT, largest, narrowed
+from spiradar.clinical.best import Z_90_PERCENT, largest, narrowed, ratio_errors
 from spiradar.clinical.blow import Blow
 from spiradar.clinical.grading import YOUNG_BELOW_YEARS, Grade, grade
 from spiradar.clinical.pattern import Pattern, pattern_of
@@ -24,8 +24,16 @@ from spiradar.model.robust.index_transform import log_odds, ratio_of
 from spiradar.quality.findings import Verdict
 from spiradar.subject import Phase, Subject
 
-_SCATTER_PLACES: dict[Name, int] = {"fvc_l": 0, "fev1_l": 1, "fev075_l": 1, "pef_l_s": 3}
+_SCATTER_PLACES: dict[Name, int] = {
+    "fvc_l": 0,
+    "fev1_l": 1,
+    "fev075_l": 1,
+    "fev1_fvc_percent": 2,
+    "pef_l_s": 3,
+}
 """Each value's place in `Estimate.repeat_sd`."""
+_RATIO_POWERS: dict[Name, float] = {"fvc_l": -0.5, "fev1_l": 0.5, "fev075_l": 0.5}
+"""How an error of FEV1/FVC divides between the volumes, which scatter about alike."""
 
 
 @dataclass(frozen=True)
@@ -73,17 +81,18 @@ def summarize_phase(blows: Sequence[Blow], subject: Subject, equations: Equation
         lambda blow: blow.verdict,
     )
     best = max(whole, key=_fvc_plus_fev1_l, default=None)
-    fvc, pef = _largest(for_fvc, "fvc_l"), _largest(for_fev1, "pef_l_s")
-    fev1 = _at_most(_largest(for_fev1, "fev1_l"), fvc)
+    errors, averaged = _ratio_errors([blow for blow in for_fvc if blow in for_fev1])
+    fvc, pef = _largest(for_fvc, "fvc_l", errors), _largest(for_fev1, "pef_l_s", errors)
+    fev1 = _at_most(_largest(for_fev1, "fev1_l", errors), fvc)
     young = subject.age_years < YOUNG_BELOW_YEARS
     found = [
         fvc,
         fev1,
-        _ratio(fev1, fvc, blows) if fev1 and fvc else None,
+        _ratio(fev1, fvc, blows, averaged) if fev1 and fvc else None,
         pef,
         _at_most(value_of(best, "fef25_75_l_s"), pef) if best else None,
-        _at_most(_largest(for_fev1, "fev075_l"), fev1) if young else None,
-        _largest([blow for blow in blows if fvc and blow.number == fvc.blow], "fet_s"),
+        _at_most(_largest(for_fev1, "fev075_l", errors), fev1) if young else None,
+        _largest([blow for blow in blows if fvc and blow.number == fvc.blow], "fet_s", errors),
     ]
     values = {value.name: _compared(value, subject, equations) for value in found if value}
     calibrated = all(blow.provenance.calibrated for blow in (*for_fvc, *for_fev1))
@@ -112,17 +121,34 @@ def _values(blows: Sequence[Blow], name: Name) -> list[Value]:
     return [value for blow in blows if (value := value_of(blow, name))]
 
 
-def _largest(blows: Sequence[Blow], name: Name) -> Value | None:
+def _repeat_sd(blows: Sequence[Blow], name: Name) -> float:
+    """A value's scatter between these blows; 0 unless the method knows it for each."""
+    scatters = [blow.estimate.repeat_sd for blow in blows if blow.estimate]
+    if name not in _SCATTER_PLACES or not scatters or not all(scatters):
+        return 0.0
+    return fmean(scatter[_SCATTER_PLACES[name]] for scatter in scatters if scatter)
+
+
+def _ratio_errors(blows: Sequence[Blow]) -> tuple[dict[int, float], float]:
+    """`ratio_errors`, by each blow's number."""
+    ratios = _values(blows, "fev1_fvc_percent")
+    errors, averaged = ratio_errors(
+        [ratio.value / 100 for ratio in ratios], _repeat_sd(blows, "fev1_fvc_percent")
+    )
+    return dict(zip((ratio.blow for ratio in ratios), errors.tolist(), strict=True)), averaged
+
+
+def _largest(blows: Sequence[Blow], name: Name, errors: dict[int, float]) -> Value | None:
     """The largest blow's value and interval, corrected for the luck that made it the largest."""
     values = _values(blows, name)
     if not values:
         return None
     top = max(values, key=lambda value: value.value)
-    scatters = [b.estimate.repeat_sd for b in blows if b.estimate and b.estimate.repeat_sd]
-    if name not in _SCATTER_PLACES or len(scatters) < len(values):
+    if not (repeat_sd := _repeat_sd(blows, name)):
         return top
-    repeat_sd = fmean(scatter[_SCATTER_PLACES[name]] for scatter in scatters)
-    best, averaged = largest([value.value for value in values], repeat_sd)
+    power = _RATIO_POWERS.get(name, 0.0)
+    best, averaged = largest([v.value / errors.get(v.blow, 1) ** power for v in values], repeat_sd)
+    best = min(best, top.value)
     low, high = (
         bound
         and best
@@ -155,18 +181,16 @@ def _grade(
     return grade([value.value for value in acceptable], usable, subject.age_years)
 
 
-def _ratio(fev1: Value, fvc: Value, blows: Sequence[Blow]) -> Value:
+def _ratio(fev1: Value, fvc: Value, blows: Sequence[Blow], averaged: float) -> Value:
     """The best FEV1 over the best FVC, with the interval of FEV1's blow moved onto it."""
     percent = min(100.0, 100 * fev1.value / fvc.value)
     (blow,) = (each for each in blows if each.number == fev1.blow)
     (own,) = _values([blow], "fev1_fvc_percent")
     if own.low is None or own.high is None:
         return replace(own, value=percent)
-    scatter = blow.estimate.repeat_sd[2] if blow.estimate and blow.estimate.repeat_sd else 0.0
-    averaged = min(fev1.averaged, fvc.averaged)
     # The interval is even in log odds, and its upper end may have been cut at 100%.
     margin = log_odds(own.value / 100) - log_odds(own.low / 100)
-    margin = narrowed(margin, Z_90_PERCENT * scatter, averaged)
+    margin = narrowed(margin, Z_90_PERCENT * _repeat_sd([blow], "fev1_fvc_percent"), averaged)
     low, high = (100 * ratio_of(log_odds(percent / 100) + margin * np.array([-1, 1]))).tolist()
     return replace(own, value=percent, low=low, high=max(high, percent), averaged=averaged)
 
