@@ -148,11 +148,12 @@ def _trunk_mm(
 ) -> Floats:
     """The trunk during a blow: a lurch at the blast, a slow lean, and late wobbles."""
     since_s = np.maximum(times_s, 0)
-    kept = rng.uniform(0, 0.5)
+    kept = rng.uniform(0, realism.most_lurch_kept)
     lurch = step(times_s - rng.uniform(-0.03, 0.05), rng.uniform(0.15, 0.35))
     lurch *= kept + (1 - kept) * np.exp(-since_s / rng.uniform(0.3, 0.9))
     trunk_mm = realism.lurch_mm * (habits.lurch + rng.normal(0, 0.7)) * lurch
-    trunk_mm += realism.lean_mm * (habits.lean + rng.normal(0, 0.7)) * step(times_s, blow_s)
+    lean = step(times_s, realism.lean_share * blow_s)
+    trunk_mm += realism.lean_mm * (habits.lean + rng.normal(0, 0.7)) * lean
     for _ in range(rng.integers(1, 4)):
         middle_s, width_s = rng.uniform(1.3, max(blow_s, 1.4)), rng.uniform(0.3, 0.8)
         swing = np.sin(2 * np.pi * (rng.uniform(0.5, 1.6) * times_s + rng.random()))

@@ -13,8 +13,6 @@ from spiradar.subject import Phase, Sex, Subject
 _AGES_YEARS = (6, 10, 13, 15, 18)
 _HEIGHTS_CM = {"F": (118, 138, 153, 158, 161), "M": (119, 138, 154, 163, 170)}
 _TYPICAL_FVC_L = 2.5
-_TYPICAL_EXCURSION_MM = 22.0
-"""Of the sternum. A radar sees about 0.8 of it, since the rest of the torso moves less."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ def draw_person(
     predicted_l = normal_values(subject, "FVC").median
     habits = Habits(
         breath_s=60 / np.clip(rng.normal(25 - 0.55 * min(subject.age_years, 18), 2), 11, 28),
-        tidal=rng.uniform(0.1, 0.17),
+        tidal=rng.uniform(*realism.tidal),
         reserve=rng.uniform(0.24, 0.36),
         heart_hz=rng.uniform(1.1, 1.7),
         restlessness=np.exp(rng.normal(0, 0.35)),
@@ -81,7 +79,7 @@ def draw_person(
         strength=rng.uniform(0.2, 1.8),
     )
     mm_per_liter = (
-        _TYPICAL_EXCURSION_MM
+        realism.excursion_mm
         / _TYPICAL_FVC_L
         * (predicted_l / _TYPICAL_FVC_L) ** realism.gain_size_exponent
         * (subject.bmi / 19) ** -0.3

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import numpy as np
+
 Fault = Literal[
     "slow-start",
     "cough",
@@ -16,8 +18,9 @@ Fault = Literal[
 ]
 FAULTS: tuple[Fault, ...] = get_args(Fault)
 
-Structure = Literal["points", "facets", "bands"]
+Structure = Literal["points", "facets", "surface", "bands"]
 STRUCTURES: tuple[Structure, ...] = get_args(Structure)
+FITTED: tuple[Structure, ...] = ("points", "facets", "surface")
 HELD_OUT: Structure = "bands"
 """Nothing is fitted or tuned on this torso. It only shows how the rest carries over."""
 
@@ -34,7 +37,9 @@ class Realism:
     """
 
     structures: tuple[Structure, ...] = ("points", "facets")
-    """Each person's torso has one of these."""
+    """Each person's torso has one of these. `surface` takes twice as long to simulate."""
+    excursion_mm: float = 22.0
+    """Of the sternum, for an FVC of 2.5 L. A radar sees less, since the rest moves less."""
     gain_spread: float = 0.2
     """Of millimeters per liter, between people of one size."""
     gain_size_exponent: float = -0.61
@@ -57,9 +62,15 @@ class Realism:
     """The median hold at full inspiration. Some people hold ten times as long."""
     inspiration_s: tuple[float, float] = (0.9, 2.6)
     """The shortest and the longest breath in before a blow, or its first stage."""
+    tidal: tuple[float, float] = (0.1, 0.17)
+    """The least and the most that a quiet breath is of a person's vital capacity."""
     sway_mm: float = 0.7
     lurch_mm: float = 2.4
+    most_lurch_kept: float = 0.5
+    """The share of a lurch that may stay to the end of the blow."""
     lean_mm: float = 1.5
+    lean_share: float = 1.0
+    """The share of the blow's time that a lean takes."""
     wobble_mm: float = 1.2
     heartbeat_mm: float = 0.15
     hand_chance: float = 0.6
@@ -89,3 +100,21 @@ MANNEQUIN = Realism(
     bystander_chance=0.0,
 )
 """A body that does nothing but breathe, for checks of everything except accuracy."""
+
+
+def draw_realism(rng: np.random.Generator) -> Realism:
+    """One of many plausible worlds. What is fitted on these leans on no one guess of a size."""
+    calm = rng.uniform(0.3, 1.3)
+    return Realism(
+        structures=FITTED,
+        excursion_mm=rng.uniform(17, 25),
+        lag_s=rng.uniform(0.01, 0.07),
+        compression=rng.uniform(0, 0.12),
+        abdominal_push=rng.uniform(0, 0.18),
+        hold_s=rng.choice([0.15, 0.4, 1.2]),
+        inspiration_s=(0.6, 1.4) if rng.random() < 0.4 else (0.9, 2.6),
+        tidal=(0.1, 0.17) if rng.random() < 0.6 else (0.17, 0.28),
+        lurch_mm=2.4 * calm,
+        most_lurch_kept=rng.choice([0.5, 1.0]),
+        wobble_mm=1.2 * calm,
+    )

@@ -1,4 +1,4 @@
-"""Three ways to build a torso out of reflectors, each for a child of 150 cm."""
+"""Four ways to build a torso out of reflectors, each for a child of 150 cm."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -122,16 +122,62 @@ def _facets(rng: np.random.Generator, realism: Realism) -> TorsoModel:
         np.append(rib_cage, np.ones(len(limbs))),
         1 + rng.uniform(0.3, 1) * up_m / _HIPS_M,
     )
-    under = skin.part(rng.choice(count, 4, replace=False))
+    return _dressed(skin, count, 4, 3, rng)
+
+
+def _surface(rng: np.random.Generator, realism: Realism) -> TorsoModel:
+    """A dense skin that swells along its normals, and glints where it faces the radar.
+
+    Its flanks, arms and head show little of the breath, so a radar reads it smallest.
+    """
+    rows, columns = np.meshgrid(np.linspace(-0.25, 0.15, 8), np.linspace(-1.1, 1.1, 7))
+    count = rows.size
+    up_m = rows.ravel() + rng.uniform(-0.03, 0.03, count)
+    around = columns.ravel() + rng.uniform(-0.18, 0.18, count)
+    tilt = rng.normal(0.05, 0.07)
+    sideways = np.arctan(0.7 * np.tan(around)) + rng.normal(0, 0.1)
+    upward = tilt + 3 * np.maximum(up_m, 0) + up_m / 0.85
+    facing = np.clip(np.cos(sideways) * np.cos(upward), 0, 1)
+    glint = np.exp(-0.5 * (np.arccos(facing) / rng.uniform(0.2, 0.5)) ** 2)
+    swelling = np.interp(up_m, (-0.3, -0.17, -0.03, 0.18), (0.4, 1.05, 1.05, 0.55))
+    swelling *= 1 - rng.uniform(0.3, 0.7) * np.sin(around) ** 2
+    along = np.linspace(0, 1, 4)
+    arm = np.column_stack([0.17 + 0 * along, 0.13 - 0.36 * along, 0.08 - 0.17 * along**3])
+    head = np.array([(0.0, 0.24, 0.02), (0.02, 0.31, 0.0)])
+    limbs = np.vstack([arm, arm * (-1, 1, 1), head]) + rng.normal(0, 0.015, (10, 3))
+    up_m = np.append(up_m, limbs[:, 1])
+    echo = np.append(facing * (rng.uniform(0.1, 0.4) + glint), np.full(10, rng.uniform(0.3, 1.0)))
+    lever = 1 + rng.uniform(0.6, 1.4) * up_m / _HIPS_M
+    lever[-2:] *= rng.uniform(1, 2)
+    skin = _skin(
+        rng,
+        realism,
+        np.append(0.13 * np.sin(around), limbs[:, 0]),
+        up_m,
+        np.append(0.09 * (1 - np.cos(around)) + 1.5 * up_m[:count].clip(0) ** 2, limbs[:, 2])
+        + tilt * up_m,
+        echo * np.exp(rng.normal(0, 0.3, len(echo)) - (up_m / rng.uniform(0.25, 0.5)) ** 2),
+        np.append(facing * swelling * np.exp(rng.normal(0, 0.06, count)), rng.uniform(0, 0.15, 10)),
+        1 / (1 + np.exp(-(up_m - rng.normal(-0.1, 0.02)) / 0.03)),
+        lever,
+    )
+    return _dressed(skin, count, 12, 8, rng)
+
+
+def _dressed(
+    skin: TorsoModel, covered: int, folds: int, ghosts: int, rng: np.random.Generator
+) -> TorsoModel:
+    """With a loose shirt over its first `covered` parts, and a ghost of its strongest."""
+    under = skin.part(rng.choice(covered, folds, replace=False))
     shirt = replace(
         under,
-        depth_m=under.depth_m - rng.uniform(0.003, 0.03, 4),
-        echo=rng.uniform(0.05, 0.35) * rng.rayleigh(0.7, 4),
-        gain=under.gain * rng.uniform(0.3, 1.0, 4),
-        lag_s=rng.uniform(0.03, 0.12, 4),
-        damping=rng.uniform(0.25, 0.7, 4),
+        depth_m=under.depth_m - rng.uniform(0.003, 0.03, folds),
+        echo=rng.uniform(0.05, 0.35) * rng.rayleigh(0.7, folds),
+        gain=under.gain * rng.uniform(0.3, 1.0, folds),
+        lag_s=rng.uniform(0.03, 0.12, folds),
+        damping=rng.uniform(0.25, 0.7, folds),
     )
-    mirrored = skin.part(np.argsort(-skin.echo)[:3])
+    mirrored = skin.part(np.argsort(-skin.echo)[:ghosts])
     ghost = replace(
         mirrored,
         depth_m=mirrored.depth_m + rng.uniform(0.08, 0.35),
@@ -165,5 +211,6 @@ def _bands(rng: np.random.Generator, realism: Realism) -> TorsoModel:
 _BUILDERS: dict[Structure, Callable[[np.random.Generator, Realism], TorsoModel]] = {
     "points": _points,
     "facets": _facets,
+    "surface": _surface,
     "bands": _bands,
 }
