@@ -23,7 +23,11 @@ from spiradar.simulation.settings import HELD_OUT, Realism
 
 SEEDS = range(500_000, 500_090)
 TREATED = range(500_090, 500_180)
-TORSOS = {"fitted torsos": Realism(), "held-out torso": Realism(structures=(HELD_OUT,))}
+TORSOS = {
+    "default torsos": Realism(),
+    "held-out torso": Realism(structures=(HELD_OUT,)),
+    "dense surface": Realism(structures=("surface",)),
+}
 _STILL = {"sway_mm": 0.0, "lurch_mm": 0.0, "lean_mm": 0.0, "wobble_mm": 0.0}
 _EVEN = {"share_spread": 0.0, "abdominal_push": 0.0}
 WITHOUT = {
@@ -216,6 +220,8 @@ if __name__ == "__main__":
     for title, realism in TORSOS.items():
         print(f"\n{len(SEEDS)} children, {title}")
         report(Parallel(-1)(delayed(child)(seed, realism) for seed in SEEDS))
+    for title, realism in list(TORSOS.items())[:2]:
+        print(f"\n{len(TREATED)} children with asthma, {title}")
         report_response(Parallel(-1)(delayed(bronchodilated)(seed, realism) for seed in TREATED))
     for title, realism in WITHOUT.items():
         equal = Parallel(-1)(delayed(equal_blows)(first_day(seed, realism)) for seed in SEEDS)

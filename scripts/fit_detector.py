@@ -30,7 +30,7 @@ from spiradar.maneuver.settings import DetectorSettings
 from spiradar.maneuver.trace_segmenter import TraceSegmenter
 from spiradar.simulation.distractions import DISTRACTIONS
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
-from spiradar.simulation.settings import Realism
+from spiradar.simulation.settings import draw_realism
 from spiradar.spirometer.references import read_reference
 from spiradar.subject import Subject
 
@@ -50,7 +50,7 @@ UNSEEN, RIGID = 0.15, 0.15
 """In these shares of the radar's cases, no other part is in sight, or all parts move alike.
 
 So the rule also serves another radar's trace, and a torso that its radar cannot resolve."""
-WEIGHTS = {"blow": 1.0, "faulty blow": 0.6, "real blow": 10.0, "other": 0.5, "real other": 5.0}
+WEIGHTS = {"blow": 1.0, "faulty blow": 0.6, "real blow": 10.0, "other": 0.5, "real other": 10.0}
 """Real cases are few, and count for more. A bad attempt is worth finding too, for its advice."""
 VARIANTS = ((1.0, 1.0), (0.7, 0.9), (1.4, 1.0), (1.1, 0.8), (0.5, 1.0), (1.0, 1.1))
 """Each real recording is used at these scales of size and of time, as if from other people."""
@@ -130,7 +130,6 @@ def simulated_cases(seed, radar, curves=(), subject=None):
     rng = np.random.default_rng(seed)
     fault = rng.choice(["slow-start", "cough", "early-stop", "movement", "shallow-breath"])
     faults = [] if curves else rng.permutation([None, None, None, str(fault)]).tolist()
-    calm = rng.uniform(0.3, 1.3)
     session = simulate_session(
         seed,
         subject=subject,
@@ -141,15 +140,7 @@ def simulated_cases(seed, radar, curves=(), subject=None):
         distractions=[*rng.choice(DISTRACTIONS, 3, replace=False).tolist(), "fidget"],
         lung_size=rng.uniform(0.45, 0.75) if seed % 3 == 0 else None,
         profile=LIGHT_PROFILE,
-        realism=Realism(
-            lag_s=rng.uniform(0.01, 0.07),
-            compression=rng.uniform(0, 0.12),
-            abdominal_push=rng.uniform(0, 0.18),
-            hold_s=rng.choice([0.15, 0.4, 1.2]),
-            inspiration_s=(0.6, 1.4) if seed % 5 < 2 else (0.9, 2.6),
-            lurch_mm=2.4 * calm,
-            wobble_mm=1.2 * calm,
-        ),
+        realism=draw_realism(rng),
     )
     kinds = ["faulty blow" if each else "blow" for each in faults or [None] * len(curves)]
     blows = [(blow.time_zero_s, kind) for blow, kind in zip(session.blows, kinds, strict=True)]

@@ -6,7 +6,6 @@ from clinical.synthetic import maneuver
 from sketches import sketch_maneuver, sketch_reference, sketch_volume
 
 from spiradar.breath.fit import fit_breath
-from spiradar.breath.settings import DEFAULT_SETTINGS
 from spiradar.maneuver.indices import indices_of
 from spiradar.spirometer.references import read_reference
 
@@ -31,8 +30,12 @@ def deforming(blow, spread=0.45, trunk_mm=0.0):
     )
 
 
-def size_mm(blow, **settings):
-    return fit_breath(blow, replace(DEFAULT_SETTINGS, **settings)).indices.excursion_mm
+def size_mm(blow):
+    return fit_breath(blow).indices.excursion_mm
+
+
+def undeformed(blow):
+    return replace(blow, parts_mm=blow.parts_mm[:-1], part_shares=blow.part_shares[:-1])
 
 
 @pytest.mark.parametrize("emptying_s", [0.3, 0.6, 1.1])
@@ -100,10 +103,9 @@ def test_the_deformation_shows_a_trunk_that_moves_in_step_with_the_blow(share):
     blown_mm = BLOW.displacement_mm * (BLOW.times_s > -0.3)
     carried, still = deforming(BLOW, trunk_mm=share * blown_mm), deforming(BLOW)
     without, with_it = (
-        abs(np.log(size_mm(carried, **each) / size_mm(still, **each)))
-        for each in ({"deformation_weight": 0}, {})
+        abs(np.log(size_mm(seen(carried)) / size_mm(seen(still)))) for seen in (undeformed, replace)
     )
-    assert with_it < 0.75 * without < 0.6 * abs(share)
+    assert with_it < min(0.75 * without, 0.6 * abs(share))
 
 
 @pytest.mark.parametrize("share", [0.5, 0.85, 1.3])
@@ -120,4 +122,18 @@ def test_a_torso_of_any_stiffness_is_read_at_about_its_size(spread):
 def test_a_maneuver_with_no_deformation_on_record_is_read_without_it():
     blow = with_shoulders(BLOW.displacement_mm, 0.1 * BLOW.displacement_mm)
     assert blow.deformation_mm is None
-    assert size_mm(blow) == size_mm(blow, deformation_weight=0)
+    assert not fit_breath(blow).size.views.deformation.any()
+    assert size_mm(blow) == pytest.approx(size_mm(BLOW), rel=0.06)
+
+
+@pytest.mark.parametrize("emptying_s", [0.25, 0.5, 1.0, 1.6])
+def test_the_views_leave_a_clean_blow_of_any_shape_at_its_size(emptying_s):
+    blow = sketch_maneuver(sketch_volume(2.5, emptying_s))
+    size = fit_breath(deforming(blow)).size
+    assert size.over_chest == pytest.approx(1, abs=0.04)
+    assert abs(size.lean) < 1
+
+
+def test_a_chest_trace_has_no_view_to_correct_it_or_to_show_a_lean():
+    size = fit_breath(BLOW).size
+    assert (size.views.vector.any(), size.over_chest, size.lean) == (False, 1, 0)

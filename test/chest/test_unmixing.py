@@ -22,27 +22,26 @@ def spread_rad(phases_rad, noise=0.002):
     return spread_steps_rad(echoes_of(phases_rad, noise=noise), chest_rad, 2 * noise**2, 0.004)
 
 
-def gain_seen(amplitudes, exponent, gains=GAINS):
+def gain_seen(amplitudes, weighting, gains=GAINS):
     echoes = echoes_of(np.outer(BREATH_RAD, gains), amplitudes)
     strongest_rad = np.angle(phase.pulse_pairs(echoes)).astype(float)
-    return mean_steps_rad(echoes, strongest_rad, 8e-6, exponent).sum() / BREATH_RAD[-1]
+    return mean_steps_rad(echoes, strongest_rad, 8e-6, weighting).sum() / BREATH_RAD[-1]
 
 
 @pytest.mark.parametrize("strongest", [1, 2, 3])
 def test_the_chest_does_not_follow_whichever_part_echoes_most(strongest):
     amplitudes = np.where(np.arange(4) == strongest, 3.0, 1.0)
-    weights = GAINS**TRACKER.chest_exponent
-    expected = np.average(GAINS, weights=weights)
-    assert gain_seen(amplitudes, TRACKER.chest_exponent) == pytest.approx(expected, abs=0.03)
+    expected = GAINS[1:].mean()
+    assert gain_seen(amplitudes, TRACKER.chest_weighting) == pytest.approx(expected, abs=0.03)
 
 
 def test_a_weak_still_part_is_followed_behind_strong_moving_ones():
-    assert gain_seen([0.3, 1, 1, 1], TRACKER.still_exponent) == pytest.approx(0.3, abs=0.04)
+    assert gain_seen([0.3, 1, 1, 1], TRACKER.still_weighting) == pytest.approx(0.3, abs=0.04)
 
 
-@pytest.mark.parametrize("exponent", [TRACKER.chest_exponent, TRACKER.still_exponent])
-def test_a_body_that_moves_as_one_is_its_own_mean_and_stillest_part(exponent):
-    assert gain_seen([0.3, 1, 1, 1], exponent, np.ones(4)) == pytest.approx(1, abs=0.002)
+@pytest.mark.parametrize("weighting", [TRACKER.chest_weighting, TRACKER.still_weighting])
+def test_a_body_that_moves_as_one_is_its_own_mean_and_stillest_part(weighting):
+    assert gain_seen([0.3, 1, 1, 1], weighting, np.ones(4)) == pytest.approx(1, abs=0.002)
 
 
 @pytest.mark.parametrize("size", [0.5, 1, -1, 2])

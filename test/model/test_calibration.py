@@ -2,12 +2,13 @@ import json
 from dataclasses import astuple, replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from sketches import CHILD, sketch_maneuver, sketch_reference, sketch_volume
 
 from spiradar.breath.fit import fit_breath
 from spiradar.errors import InputError
-from spiradar.maneuver.indices import indices_of
+from spiradar.maneuver.indices import ChestIndices, indices_of
 from spiradar.model.calibration import (
     calibrate_paired,
     calibrate_printed,
@@ -52,7 +53,7 @@ def test_a_calibration_does_not_carry_over_to_another_kind_of_sensor():
     assert "another kind of sensor" in estimate.warnings[-1]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_calibration_opens_whole(tmp_path, version):
     stored = FORMATS / f"calibration-{version}.json"
     calibration = load_calibration(stored)
@@ -60,12 +61,25 @@ def test_a_stored_calibration_opens_whole(tmp_path, version):
     save_calibration(calibration, tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
     model = load_model(None if version == 1 else FORMATS / "model-2.json")
-    estimate = model.estimate(BLOW, CHILD, (), calibration)
+    breath, more = fit_breath(BLOW), 1.0 if version == 3 else 1.09
+    # A radar now reads so much more of the chest from which the older files were made.
+    today = ChestIndices(*np.multiply(astuple(breath.indices), (more, more, 1, more)))
+    estimate = model.estimator.estimate(replace(breath, indices=today), CHILD, calibration)
     assert estimate.indices.fvc_l == pytest.approx(2.5, rel=0.15 if version == 1 else 0.002)
+    assert any("renew it" in warning for warning in estimate.warnings) == (version < 3)
+
+
+def test_an_older_calibration_of_a_chest_trace_is_not_rescaled():
+    older = replace(load_calibration(FORMATS / "calibration-2.json"), from_trace=True)
+    strap = replace(BLOW, cell=None)
+    before, now = (
+        load_model().estimate(strap, CHILD, (), each) for each in (older, replace(older, version=3))
+    )
+    assert (before.indices, before.interval, before.warnings) == (now.indices, now.interval, ())
 
 
 def test_the_shipped_model_gives_a_stored_calibrations_own_blow_its_values():
-    calibration = load_calibration(FORMATS / "calibration-2.json")
+    calibration = load_calibration(FORMATS / "calibration-3.json")
     own = replace(fit_breath(BLOW), indices=calibration.radar, inspired=calibration.inspired)
     estimate = load_model().estimator.estimate(own, CHILD, calibration)
     assert astuple(estimate.indices) == pytest.approx((2.5, 2.1, 84.0, 5.0), rel=0.003)
@@ -74,7 +88,7 @@ def test_the_shipped_model_gives_a_stored_calibrations_own_blow_its_values():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"format": "spiradar-model"}, "right one"),
         ({"liters_per_mm": -1}, "liters_per_mm"),
         ({"radar": {"fvc_l": 1, "fev1_l": 2, "fev1_fvc_percent": 200, "pef_l_s": 3}}, "above FVC"),

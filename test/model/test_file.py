@@ -90,7 +90,7 @@ def test_a_model_that_an_editor_saved_again_is_the_same(encoding, tmp_path):
         (STORED, STORED + " " * MAX_BYTES, "limit of 2 MB"),
         (STORED, "[" * 100_000, "limit of 32 levels"),
         ("spiradar-model", "spiradar-session", "not a .spiradar-model. file"),
-        ('"version": 1', '"version": 4', "upgrade SpiRadar"),
+        ('"version": 1', '"version": 5', "upgrade SpiRadar"),
         ('"paper"', '"neural"', "'neural', is not one of"),
         ('"paper"', '"direct"', "not a valid model"),
         ('"simulated": true', '"simulated": "no"', "at 'simulated'"),
@@ -124,7 +124,7 @@ def test_a_version_3_model_must_say_which_volume_its_gain_is_on(tmp_path):
         load_model(tmp_path / "model.json")
 
 
-@pytest.mark.parametrize("name", ["model-1-robust.json", "model-2.json"])
+@pytest.mark.parametrize("name", ["model-1-robust.json", "model-2.json", "model-3.json"])
 def test_an_older_model_that_is_saved_again_is_the_same(name, tmp_path):
     save_model(load_model(FORMATS / name), tmp_path / name)
     assert load_model(tmp_path / name) == load_model(FORMATS / name)

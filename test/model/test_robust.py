@@ -1,3 +1,4 @@
+import json
 from dataclasses import astuple, replace
 from pathlib import Path
 
@@ -10,13 +11,16 @@ from spiradar.maneuver.indices import Indices, indices_of
 from spiradar.model.estimate import Example
 from spiradar.model.file import load_model
 from spiradar.model.methods import fit
-from spiradar.model.robust.estimator import reshape
+from spiradar.model.robust.estimator import RobustEstimator, reshape
 from spiradar.model.robust.index_transform import transformed
+from spiradar.model.robust.migration import upgraded
 from spiradar.study.training import examples_of
 from spiradar.subject import Subject
 
 FORMATS = Path(__file__).parents[1] / "formats"
 BLOW = sketch_maneuver(sketch_volume())
+AS_READ_TODAY = sketch_maneuver(sketch_volume(), 8 * 1.09)
+"""The chest that a radar read as `BLOW` when models were of version 3."""
 BREATH = fit_breath(BLOW)
 
 
@@ -116,16 +120,28 @@ def test_one_site_on_the_chest_gets_a_wider_interval():
 
 
 def test_a_version_1_model_gives_a_typical_blow_the_liters_that_it_did():
-    found = load_model(FORMATS / "model-1-robust.json").estimate(BLOW, CHILD)
+    found = load_model(FORMATS / "model-1-robust.json").estimate(AS_READ_TODAY, CHILD)
     released = (2.338, 2.015, 86.172, 4.238)
     assert astuple(found.indices) == pytest.approx(released, rel=0.1)
 
 
 @pytest.mark.parametrize(
-    ("version", "expected"), [(2, (2.651, 2.314, 87.28, 4.712)), (3, (2.559, 2.230, 87.12, 4.598))]
+    ("version", "blow", "expected"),
+    [
+        (2, AS_READ_TODAY, (2.651, 2.314, 87.28, 4.712)),
+        (3, AS_READ_TODAY, (2.559, 2.230, 87.12, 4.598)),
+        (4, BLOW, (2.554, 2.213, 86.65, 4.524)),
+    ],
 )
-def test_a_later_model_keeps_its_meaning(version, expected):
+def test_a_later_model_keeps_its_meaning(version, blow, expected):
     # Its coefficients act on the fitted breath. A fit that reads a cohort's mean size or shape
     # otherwise needs a new format version.
-    found = astuple(load_model(FORMATS / f"model-{version}.json").estimate(BLOW, CHILD).indices)
+    found = astuple(load_model(FORMATS / f"model-{version}.json").estimate(blow, CHILD).indices)
     assert found == pytest.approx(expected, rel=2e-3)
+
+
+def test_an_older_model_of_chest_traces_is_not_rescaled():
+    parameters = json.loads((FORMATS / "model-3.json").read_text())["parameters"]
+    ranges = parameters["support"]["ranges"]
+    ranges[:] = [each for each in ranges if each["name"] != "receivers"]
+    assert upgraded(parameters, 3) == RobustEstimator.model_validate(parameters)

@@ -194,6 +194,18 @@ def test_a_dip_that_the_flanks_do_not_share_is_the_shirts(flanks_too, codes):
     assert assess(seen).codes == codes
 
 
+@pytest.mark.parametrize(
+    ("air_too", "spread", "codes"),
+    [(True, 0.45, ("cough",)), (False, 0.45, ()), (False, 0.05, ("cough",))],
+    ids=["the air halts", "the air flows on", "too stiff a torso to tell"],
+)
+def test_a_dip_that_the_deformation_does_not_share_is_the_trunks(air_too, spread, codes):
+    blow = maneuver(shut_s=(0.35, 0.5))
+    chest_mm, air_mm = blow.displacement_mm, (blow if air_too else maneuver()).displacement_mm
+    parts_mm = np.stack([chest_mm, chest_mm - spread * air_mm])
+    assert assess(replace(blow, parts_mm=parts_mm, part_shares=np.array([1.0, 0]))).codes == codes
+
+
 @pytest.mark.parametrize(("lean_mm", "codes"), [(-1.5, ()), (-9, ("movement",))])
 def test_a_lean_that_cancels_much_of_a_blow_leaves_it_in_doubt(lean_mm, codes):
     breath_mm = maneuver().displacement_mm
@@ -225,8 +237,12 @@ def test_neither_a_slight_lean_nor_slow_lungs_are_taken_for_that(shape):
 
 
 def test_a_short_breath_in_alone_is_no_lean():
-    breath = fit_breath(with_shoulders())
-    assert assess_breath(replace(breath, inspired=0.4)).verdict == A
+    blow = with_shoulders()
+    shorter = np.where(blow.times_s < -0.2, 0.55, 1)
+    chest_mm, parts_mm = shorter * blow.displacement_mm, shorter * blow.parts_mm
+    breath = fit_breath(replace(blow, displacement_mm=chest_mm, parts_mm=parts_mm))
+    assert breath.inspired == pytest.approx(0.4, abs=0.02)
+    assert assess_breath(breath).verdict == A
 
 
 def test_a_hand_that_twitches_by_itself_makes_no_cough():

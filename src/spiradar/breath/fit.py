@@ -10,7 +10,8 @@ from spiradar.breath.fitting import ShapePosterior, fit_shapes
 from spiradar.breath.separation import SHORTEST_S, Breath, body_motion_of, chest_of, separate
 from spiradar.breath.settings import DEFAULT_SETTINGS, BreathSettings
 from spiradar.breath.shapes import library
-from spiradar.breath.size import combined_size, inspired_share
+from spiradar.breath.size import Size, inspired_share, size_of
+from spiradar.breath.views import views_of
 from spiradar.maneuver.expiration import RATE_HZ, Expiration, back_extrapolate
 from spiradar.maneuver.indices import ChestIndices, chest_indices_of
 from spiradar.maneuver.paper import paper_expiration
@@ -26,8 +27,7 @@ class BreathFit:
     """`curve` has the posterior mean's shape and the blow's size, in mm; it never falls.
 
     `inspired` is the breath in before the blow, as a share of the blow. People start it from a
-    similar lung volume, so it hints at how the chest wall bends the curve. `hidden` is
-    `size.Size`'s.
+    similar lung volume, so it hints at how the chest wall bends the curve.
     """
 
     maneuver: Maneuver
@@ -35,7 +35,7 @@ class BreathFit:
     curve: Expiration
     indices: ChestIndices
     inspired: float
-    hidden: float = 0.0
+    size: Size
 
     @cached_property
     def paper_curve(self) -> Expiration:
@@ -53,11 +53,8 @@ def fit_breath(maneuver: Maneuver, settings: BreathSettings = DEFAULT_SETTINGS) 
     duration_s = min(max(maneuver.end_s - maneuver.time_zero_s, SHORTEST_S), settings.longest_s)
     chest, own, breath = _separated(maneuver, settings)
     fit = own if breath is chest else fit_shapes(breath, maneuver.from_trace, settings)
-    # What the trunk does in step with the blow is hard to separate, and `size` deals with it.
-    rise_mm = max(
-        own.size_mm + settings.separated_weight * (fit.size_mm - own.size_mm), _LEAST_SIZE_MM
-    )
-    size_mm, hidden = combined_size(breath, rise_mm, fit.shares, settings)
+    rise_mm = max(fit.size_mm, _LEAST_SIZE_MM)
+    size = size_of(breath, rise_mm, views_of(chest, own, breath, fit), settings)
 
     shapes = library()
     rows = np.searchsorted(np.cumsum(fit.weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
@@ -67,12 +64,12 @@ def fit_breath(maneuver: Maneuver, settings: BreathSettings = DEFAULT_SETTINGS) 
     times_s = np.arange(_EARLIEST_S, duration_s, 1 / RATE_HZ)
     shares = aligned.expired(times_s, rows).mean(axis=0)
     start = max(0, int((shares > 0).argmax()) - 1)
-    values_mm = np.maximum.accumulate(shares[start:] * size_mm / shares[-1])
+    values_mm = np.maximum.accumulate(shares[start:] * size.mm / shares[-1])
     start_s = maneuver.time_zero_s + float(times_s[start])
     zero_s = back_extrapolate(values_mm, RATE_HZ).time_zero_s
     curve = Expiration(values_mm, RATE_HZ, start_s, start_s + zero_s)
-    inspired = inspired_share(breath, max(fit.size_mm, _LEAST_SIZE_MM))
-    return BreathFit(maneuver, breath, curve, chest_indices_of(curve), inspired, hidden)
+    inspired = inspired_share(breath, rise_mm)
+    return BreathFit(maneuver, breath, curve, chest_indices_of(curve), inspired, size)
 
 
 def steadied_mm(maneuver: Maneuver) -> Floats:

@@ -50,15 +50,9 @@ class BreathSettings:
     longest_s: float = 10.0
     """The most of a blow that is fitted. Later, a chest shows little but its recovery."""
 
-    separated_weight: float = 0.3
-    """What the separated breath counts in the chest's rise; the chest as it is has the rest."""
-    deformation_weight: float = 0.3
-    """What the change of the torso's shape counts in a blow's size."""
-    still_parts_weight: float = 0.27
-    """The most that the chest's rise against shoulders and hands counts in a blow's size."""
     inspiration_weight: float = 0.12
-    """What the breath in counts in it. Lungs that empty less after an equal breath in show
-    a change that is smaller by this share, so it is kept low."""
+    """What the breath in counts in a blow's size. Lungs that empty less after an equal breath in
+    show a change that is smaller by this share, so it is kept low."""
 
 
 DEFAULT_SETTINGS = BreathSettings()

@@ -59,7 +59,7 @@ class Torso:
     @cached_property
     def displacement_mm(self) -> Floats:
         """The whole chest: (frames,)."""
-        return self._unmixed_mm(self._within(TRACKER.chest_m), TRACKER.chest_exponent)
+        return self._unmixed_mm(self._within(TRACKER.chest_m), TRACKER.chest_weighting)
 
     @property
     def echo_snr_db(self) -> float:
@@ -91,7 +91,7 @@ class Torso:
         spread_rad = unmixing.spread_steps_rad(
             torso, chest_rad, self._noise, self._profile.frame_period_s
         )
-        parts_mm.append(self._unmixed_mm(torso, TRACKER.still_exponent))
+        parts_mm.append(self._unmixed_mm(torso, TRACKER.still_weighting))
         parts_mm.append(self._integrate(chest_rad - spread_rad))
         shares = np.append(moving[chosen], moving[chosen].min()) + np.finfo(float).tiny
         return np.array(parts_mm), np.append(shares / shares.sum(), 0.0)
@@ -149,9 +149,9 @@ class Torso:
         own = self._followed[..., (offsets_m >= within_m[0]) & (offsets_m <= within_m[1])]
         return own.reshape(len(own), -1)
 
-    def _unmixed_mm(self, echoes: Complexes, exponent: float) -> Floats:
+    def _unmixed_mm(self, echoes: Complexes, weighting: tuple[float, float]) -> Floats:
         return self._integrate(
-            unmixing.mean_steps_rad(echoes, self.steps_rad, self._noise, exponent)
+            unmixing.mean_steps_rad(echoes, self.steps_rad, self._noise, weighting)
         )
 
     def _angle_deg(self) -> float:

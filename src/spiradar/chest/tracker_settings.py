@@ -54,8 +54,8 @@ class TrackerSettings:
     puts half of the first outside its own beam."""
     own_gains: tuple[float, float] = (0.4, 1.5)
     """An echo that follows both the breath in and the blow within these is the torso's own."""
-    chest_m: tuple[float, float] = (-0.06, 0.06)
-    """The bins around it that make the chest's displacement."""
+    chest_m: tuple[float, float] = (-0.06, 0.02)
+    """The bins that make the chest's displacement: its front, and not the flanks behind."""
     parts_m: tuple[float, float] = (-0.3, 0.2)
     """Those that are followed as parts: from hands in front to the shoulders behind."""
     least_part_share: float = 0.003
@@ -64,12 +64,13 @@ class TrackerSettings:
     """Echo patterns under this share of the strongest are not raised to its level."""
     usual_gain: float = 0.7
     """A part's phase is unwrapped about this share of the chest's."""
-    gains: tuple[float, float] = (0.15, 1.2)
-    """A pattern's motion against the chest's is held within these."""
-    chest_exponent: float = 0.5
-    """A pattern counts in the chest by its gain to this power, so that arms dilute it less,"""
-    still_exponent: float = -4.0
-    """and by this one in the stillest part."""
+    least_gain: float = 0.15
+    """A pattern's gain, its motion against the chest's, is taken to be at least this."""
+    chest_weighting: tuple[float, float] = (0.8, 3.0)
+    """A pattern counts in the chest by its gain, up to the first, to the power of the second. So
+    rib cage and abdomen count alike, and arms and flanks hardly."""
+    still_weighting: tuple[float, float] = (1.2, -4.0)
+    """The same for the stillest part."""
     pooled_rad: float = 1.0
     """For the torso's deformation, frames are averaged until the chest has turned so far,"""
     idle_rad_s: float = 8.0

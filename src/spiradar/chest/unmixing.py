@@ -35,11 +35,14 @@ def follow(bins: Complexes, places: Floats, offsets: Integers) -> Complexes:
     return centered @ hann[:, apart - apart.min(initial=0)]
 
 
-def mean_steps_rad(echoes: Complexes, chest_rad: Floats, noise: float, exponent: float) -> Floats:
+def mean_steps_rad(
+    echoes: Complexes, chest_rad: Floats, noise: float, weighting: tuple[float, float]
+) -> Floats:
     """The turn from frame to frame, as a mean over the patterns in `echoes` (frames, channels).
 
     A pattern's gain is its motion against `chest_rad` (frames - 1,), the strongest echo's turn.
-    Each counts by its gain to this `exponent`, whatever its power. `noise` is one channel's.
+    Each counts by its gain, up to a limit and to an exponent (`weighting`), whatever its power.
+    `noise` is one channel's.
     """
     speeds_rad = _speeds_rad(phase.wrap(chest_rad))
     white = echoes @ _whitening(echoes, abs(speeds_rad), noise)
@@ -51,7 +54,8 @@ def mean_steps_rad(echoes: Complexes, chest_rad: Floats, noise: float, exponent:
     patterns = np.linalg.eigh((turning - turning.conj().T) / 2j)[1].conj().astype(np.complex64)
     pairs = (later @ patterns) * (white[:-1] @ patterns).conj()
     beyond = np.sign(speeds_rad) @ pairs.imag / (abs(speeds_rad) @ abs(pairs) + 1e-30)
-    gains = np.clip(TRACKER.usual_gain + beyond, *TRACKER.gains)
+    most_gain, exponent = weighting
+    gains = np.clip(TRACKER.usual_gain + beyond, TRACKER.least_gain, most_gain)
     return expected_rad + np.angle(pairs @ gains.astype(float) ** exponent)
 
 

@@ -18,13 +18,13 @@ from spiradar.model.base import Stored
 from spiradar.model.estimate import Calibration
 
 FORMAT = "spiradar-calibration"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 100_000
 
 
 class _Common(Stored):
     format: str
-    version: int
+    version: int = Field(ge=1, le=VERSION)
     subject_id: str = Field(min_length=1, max_length=200)
     liters_per_mm: float = Field(gt=1e-4, lt=100)
 
@@ -47,6 +47,8 @@ class _Version1(_Common):
 
 
 class _Version2(_Common):
+    """Version 3 has the same fields."""
+
     chest: ChestIndices | None
     inspired: float = Field(gt=0, lt=100)
     blows: int = Field(ge=1, le=100_000)
@@ -78,6 +80,7 @@ class _Version2(_Common):
             self.inspired,
             self.blows,
             self.from_trace,
+            self.version,
         )
 
 
@@ -126,7 +129,7 @@ def _typical(rows: Sequence[Sequence[float]]) -> list[float]:
 
 
 def calibration_document(calibration: Calibration) -> dict[str, object]:
-    """What its file holds. One of version 1 stays so, since its millimeters were read otherwise."""
+    """What its file holds. An older one keeps its version, which says how millimeters were read."""
     radar, spirometer = calibration.radar, calibration.spirometer
     content: dict[str, object] = {
         "format": FORMAT,

@@ -46,7 +46,7 @@ class Calibration:
         inspired: The breath in before those blows, as a share of them.
         blows: How many there were.
         from_trace: Whether they came from a chest trace, and not from a radar's frames.
-        version: Of the format. Version 1 read the chest's millimeters a little smaller.
+        version: Of the format. Earlier ones read a radar's millimeters smaller.
     """
 
     subject_id: str
@@ -57,7 +57,7 @@ class Calibration:
     inspired: float = USUAL_INSPIRED
     blows: int = 1
     from_trace: bool = False
-    version: int = 2
+    version: int = 3
 
     @property
     def fev1_l(self) -> float | None:

@@ -15,12 +15,11 @@ from spiradar.maneuver.records import Maneuver
 from spiradar.model.base import Stored
 from spiradar.model.estimate import Calibration, Estimate, Estimator
 from spiradar.model.methods import METHODS
-from spiradar.model.robust.estimator import RobustEstimator
-from spiradar.model.robust.migration import RobustVersion1
+from spiradar.model.robust.migration import upgraded
 from spiradar.subject import Subject
 
 FORMAT = "spiradar-model"
-VERSION = 3
+VERSION = 4
 MAX_BYTES = 2 * MEGABYTE
 MAX_TRAINED_ON = 300
 SHIPPED = Path(__file__).with_name("default.json")
@@ -69,10 +68,8 @@ def load_model(path: Path | None = None) -> Model:
                 f"{path}: its method, {document.method[:40]!r}, is not one of "
                 f"{', '.join(METHODS)}; upgrade SpiRadar, or train the model again"
             )
-        if (document.version, document.method) == (1, "robust"):
-            estimator: BaseModel = RobustVersion1.model_validate(document.parameters).upgraded()
-        elif (document.version, document.method) == (2, "robust"):
-            estimator = RobustEstimator.model_validate({"gain_on": "fvc", **document.parameters})
+        if document.method == "robust" and document.version < VERSION:
+            estimator: BaseModel = upgraded(document.parameters, document.version)
         else:
             estimator = METHODS[document.method].stored.model_validate(document.parameters)
     except ValidationError as error:

@@ -105,11 +105,9 @@ def _movement(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[
     elif motion.recoil_per_s > limits.most_recoil_per_s and _stopped_early(motion, limits):
         reason = f"The body jerked forward, {motion.duration_s:.1f} s into the blow."
         yield Finding("movement", "rejected", "rejected", reason, _SIT_STILL)
-    elif motion.hidden_share > limits.most_hidden_share:
-        reason = "The body leaned toward the radar, so the blow may read too small."
-        yield Finding("movement", "usable", "usable", reason, _SIT_STILL)
-    elif motion.lean_back > slack * limits.most_lean_back:
-        reason = "The body leaned away from the radar, so the blow may read too large."
+    elif abs(motion.lean) > slack * limits.most_lean:
+        way, read = ("away from", "large") if motion.lean > 0 else ("toward", "small")
+        reason = f"The body leaned {way} the radar, so the blow may read too {read}."
         yield Finding("movement", "usable", "usable", reason, _SIT_STILL)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from spiradar.arrays import Floats
 from spiradar.breath.fit import BreathFit
-from spiradar.breath.lean import lean_back
 from spiradar.breath.size import inspired_mm
 from spiradar.maneuver.expiration import RATE_HZ, STEEPEST_SPAN_S
 from spiradar.maneuver.records import Maneuver
@@ -27,8 +26,10 @@ _START_S = 0.15
 """The time in which a good blast reaches its flow (ATS/ERS)."""
 _DEFORMED_SHARE = 0.4
 """What the torso's deformation counts in the start of a blast."""
-_FLANKS_DIP = 0.8
-"""The least of a cough's dip that the flanks show."""
+_FLANKS_DIP, _DEFORMATION_DIP = 0.8, 0.7
+"""The least of a cough's dip that the flanks show, and the torso's deformation."""
+_LEAST_DEFORMED = 0.2
+"""A torso that deforms by less of a blast than this shows only noise in that."""
 _EXCUSED_SHARE = 0.3
 """The trunk's motion harms a blow less once it is taken out, but the more of it, the more doubt."""
 _BROAD_SPAN_S = 0.4
@@ -75,10 +76,8 @@ class Motion:
     """The most that the chest came back before the end."""
     gasp_share: float
     """The same early in the blow, and with the trunk's motion taken out."""
-    hidden_share: float
-    """How much of the blow a lean toward the radar seems to have canceled."""
-    lean_back: float
-    """The evidence that a lean away from the radar has added to it."""
+    lean: float
+    """The evidence that a lean spoils the blow's size, in SDs: above 0, away from the radar."""
     recoil_per_s: float
     """How fast it came back after the end."""
 
@@ -138,19 +137,20 @@ def motion_of(fitted: BreathFit) -> Motion:
     if (flanks_mm := _flanks_mm(maneuver)) is not None:
         flanks, _ = _shares(times_s, flanks_mm, duration_s)
         dips.append(_dips(flanks).between(*first_second).peak()[1] / _FLANKS_DIP)
+    if (deformation := _deformation(maneuver, breath_mm)) is not None:
+        dips.append(_dips(deformation).between(*first_second).peak()[1] / _DEFORMATION_DIP)
     to_come = np.ptp([share.later(step_s) for step_s in np.linspace(0.04, _CLOSED_S, 8)], axis=0)
     stops = _Curve(times_s, speed.later(-0.06) - _STILL_PER_S * to_come)
     closed_s, closure_per_s = stops.between(0.15, min(2.0, duration_s - _CLOSED_S)).peak()
 
+    blown_mm = max(excursion_mm * fitted.size.over_chest, _TINY)
     active_s = min(duration_s, _ACTIVE_S)
     slow = unsteady.speed(_SLOW_SPAN_S).between(peak_s + _SLOW_SPAN_S / 2, active_s).values.clip(0)
     steady = share.mean_over(_WOBBLE_S)
     after = share.mean_over(0.3).between(duration_s, times_s[-1] - 0.15)
     return Motion(
         excursion_mm=excursion_mm,
-        inspired_share=inspired_mm(breath, excursion_mm) / max(excursion_mm, _TINY)
-        if times_s[0] < -3.5
-        else None,
+        inspired_share=inspired_mm(breath, blown_mm) / blown_mm if times_s[0] < -3.5 else None,
         deeper_share=-float(after.values.min()),
         bev_share=max(0.0, min(share.at(0), chest.at(0))),
         hesitation_s=max(0.0, -full_from_s),
@@ -165,8 +165,7 @@ def motion_of(fitted: BreathFit) -> Motion:
         surge_per_s=largest_rise(slow),
         retreat_share=largest_rise(-unsteady.mean_over(0.3).between(0, active_s).values),
         gasp_share=largest_rise(-steady.between(0, min(duration_s, _GASP_S)).values),
-        hidden_share=fitted.hidden,
-        lean_back=lean_back(fitted),
+        lean=fitted.size.lean,
         recoil_per_s=-float(
             chest.speed(0.16).between(duration_s, duration_s + _RECOIL_S).values.min()
         ),
@@ -185,12 +184,25 @@ def _with_deformation_mm(maneuver: Maneuver, breath_mm: Floats) -> Floats:
     """A second view of the blast, which a lurch neither blunts nor sharpens."""
     if (deformation_mm := maneuver.deformation_mm) is None:
         return breath_mm
-    blown_mm, deformed_mm = (
-        float(np.ptp(_Curve(maneuver.times_s, each).between(-0.2, 1).values))
-        for each in (breath_mm, deformation_mm)
-    )
+    blown_mm, deformed_mm = _ranges_mm(maneuver, 1.0, breath_mm, deformation_mm)
     scale = blown_mm / max(deformed_mm, 0.1)
     return breath_mm + _DEFORMED_SHARE * (scale * deformation_mm - breath_mm)
+
+
+def _deformation(maneuver: Maneuver, breath_mm: Floats) -> _Curve | None:
+    """As a share of its own rise in the blast. A cough halts it, and a lurch does not."""
+    if (deformation_mm := maneuver.deformation_mm) is None:
+        return None
+    blown_mm, deformed_mm = _ranges_mm(maneuver, 1.5, breath_mm, deformation_mm)
+    if deformed_mm <= _LEAST_DEFORMED * blown_mm:
+        return None
+    return _Curve(maneuver.times_s, deformation_mm / deformed_mm)
+
+
+def _ranges_mm(maneuver: Maneuver, until_s: float, *traces_mm: Floats) -> list[float]:
+    """How far each moved, from just before the blast."""
+    curves = (_Curve(maneuver.times_s, each) for each in traces_mm)
+    return [float(np.ptp(curve.between(-0.2, until_s).values)) for curve in curves]
 
 
 def _flanks_mm(maneuver: Maneuver) -> Floats | None:

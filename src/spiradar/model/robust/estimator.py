@@ -39,9 +39,9 @@ _DAY_SD = np.array([0.045, 0.045, 0.0, 0.045])
 _BY_TRUNK = np.array([0.25, 0.25, 0.5, 0.25])
 """The share of a typical blow's variance that does not shrink with the blow."""
 
-RELEASE_1_SCALE = 1.15
-"""Release 0.1.0 read the chest's rise smaller by this factor, on simulated torsos."""
-_RELEASE_1_SD = 0.08
+READ_SMALLER = {1: (1.25, 0.1), 2: (1.09, 0.06)}
+"""By a calibration's format version: the factor by which a radar then read the chest's rise
+smaller, on the default simulated torsos, and the SD of its logarithm between torsos."""
 
 _FROM_REST = (0.55, 0.95)
 """A breath in from rest, as a share of the blow, in nine of ten simulated chests. One beyond this
@@ -92,10 +92,9 @@ class RobustEstimator(Stored):
         values = self._mapped(predictors(breath.indices, breath.inspired, subject))
         if calibration:
             values += self._personal_offset(calibration, breath.indices, subject)
-            if calibration.version < 2:
-                warnings += (
-                    "the personal calibration is from release 0.1.0; renew it when you can",
-                )
+            if _read_smaller(calibration)[1]:
+                made = "release 0.1.0" if calibration.version == 1 else "an older format"
+                warnings += (f"the personal calibration is from {made}; renew it when you can",)
         curve = reshape(breath.curve, np.clip(values, *_LIMITS))
         indices = indices_of(curve)
 
@@ -130,7 +129,7 @@ class RobustEstimator(Stored):
         # Without their indices, they are taken to have been like this blow.
         chest = calibration.radar or blow
         seen = predictors(chest, calibration.inspired, subject)
-        seen[1] += math.log(RELEASE_1_SCALE) * (calibration.version < 2)
+        seen[1] += math.log(_read_smaller(calibration)[0])
         fvc_l = calibration.liters_per_mm * chest.excursion_mm
         fev1_l, pef_l_s = calibration.fev1_l, calibration.pef_l_s
         true = transformed(Indices(fvc_l, fev1_l or fvc_l, 0.0, pef_l_s or fvc_l))
@@ -152,7 +151,7 @@ class RobustEstimator(Stored):
             return own
         variance = repeat_sd**2 * (1 + 1 / calibration.blows) + 2 * np.square(self.sitting_sd)
         variance += (_SINGLE_SITE_DAY_SD if single_site else _DAY_SD) ** 2
-        variance += (calibration.version < 2) * _RELEASE_1_SD**2
+        variance += _read_smaller(calibration)[1] ** 2
         margins = _Z * np.sqrt(variance)
         if own is not None and not calibration.fev1_l:
             margins[2] = own[2]
@@ -161,6 +160,11 @@ class RobustEstimator(Stored):
                 margins[3], math.sqrt(max(own[3] ** 2 - own[0] ** 2, 0) + margins[0] ** 2)
             )
         return margins
+
+
+def _read_smaller(calibration: Calibration) -> tuple[float, float]:
+    alike = (1.0, 0.0)
+    return alike if calibration.from_trace else READ_SMALLER.get(calibration.version, alike)
 
 
 def _interval(indices: Indices, margins: Floats) -> Interval:

@@ -1,14 +1,14 @@
-"""A `robust` model of format version 1, as today's estimator."""
+"""A `robust` model of an earlier format version, as today's estimator."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from spiradar.model.base import Stored
 from spiradar.model.features import RADAR_FVC, RADAR_PEF
-from spiradar.model.robust.estimator import RELEASE_1_SCALE, RobustEstimator, body_of
+from spiradar.model.robust.estimator import READ_SMALLER, RobustEstimator, body_of
 from spiradar.model.robust.training import GAIN_EXPONENTS
 from spiradar.model.support import AGE, HEIGHT, RECEIVERS, WEIGHT, Range, Support
 from spiradar.subject import Subject
@@ -34,7 +34,7 @@ class RobustVersion1(Stored):
     gain_free_sd: tuple[_Width, _Width]
     support: Support
 
-    def upgraded(self) -> RobustEstimator:
+    def undamped(self) -> RobustEstimator:
         """The same liters for a typical blow of its cohort. Any other is in proportion to that."""
         middle = {each.name: (each.low + each.high) / 2 for each in self.support.ranges}
         age, height, weight, excursion_mm = (
@@ -49,20 +49,39 @@ class RobustVersion1(Stored):
         coefficients = np.array(self.between)
         coefficients += np.outer(coefficients[:, 1] - (1, 0, 0), typical)
         coefficients[:, 1] = 1, 0, 0
-        coefficients[0, 0] -= math.log(RELEASE_1_SCALE)
 
-        ranges = [
-            Range(name=each.name, low=each.low * scale, high=each.high * scale)
-            for each in self.support.ranges
-            for scale in [RELEASE_1_SCALE if each.name in (RADAR_FVC.name, RADAR_PEF.name) else 1]
-        ]
-        gain = np.array([1, 1, 0, 1]) * _GAIN_MARGIN
+        gain, receivers = np.array([1, 1, 0, 1]) * _GAIN_MARGIN, RECEIVERS.name
         return RobustEstimator(
             coefficients=coefficients.tolist(),
             gain_on="fvc",
             margins=self.margins and np.hypot(self.margins, gain).tolist(),
             repeat_sd=_REPEAT_SD,
             sitting_sd=_SITTING_SD,
-            typical_mm=max(excursion_mm, 0.1) * RELEASE_1_SCALE,
-            support=Support(ranges=(*ranges, Range(name=RECEIVERS.name, low=4, high=4))),
+            typical_mm=max(excursion_mm, 0.1),
+            support=Support(ranges=(*self.support.ranges, Range(name=receivers, low=4, high=4))),
         )
+
+
+def upgraded(parameters: dict[str, Any], version: int) -> RobustEstimator:
+    """What a file of version 1, 2 or 3 holds, for the millimeters that a radar reads today."""
+    if version == 1:
+        estimator = RobustVersion1.model_validate(parameters).undamped()
+    else:
+        implied = {"gain_on": "fvc"} if version == 2 else {}
+        estimator = RobustEstimator.model_validate(implied | parameters)
+    if not any(each.name == RECEIVERS.name for each in estimator.support.ranges):
+        # It learned from chest traces alone, and those are read as they were.
+        return estimator
+    scale, coefficients = READ_SMALLER[min(version, 2)][0], np.array(estimator.coefficients)
+    coefficients[:, 0] -= coefficients[:, 1] * math.log(scale)
+    ranges = (
+        Range(name=each.name, low=each.low * factor, high=each.high * factor)
+        for each in estimator.support.ranges
+        for factor in [scale if each.name in (RADAR_FVC.name, RADAR_PEF.name) else 1]
+    )
+    scaled = {
+        "coefficients": coefficients.tolist(),
+        "typical_mm": estimator.typical_mm * scale,
+        "support": Support(ranges=tuple(ranges)),
+    }
+    return RobustEstimator.model_validate(dict(estimator) | scaled)
