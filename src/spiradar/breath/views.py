@@ -108,7 +108,7 @@ def _late(parts: Parts, times_s: Floats, rising: Floats) -> Floats:
     def shares(traces_mm: Floats) -> tuple[Floats, Floats]:
         """Of the chest's motion while air moved quickly, and how much more of its late rise."""
         own = np.diff(traces_mm) @ air / max(air @ steps_mm, 1.0)
-        return own, traces_mm @ rising / max(parts.chest_mm @ rising, 1.0) - own
+        return own, traces_mm @ rising / max(float(parts.chest_mm @ rising), 1.0) - own
 
     own, beyond = shares(parts.traces_mm)
     levers = np.maximum(1 - own, 0)
