@@ -96,11 +96,12 @@ def order_evidence(chirps: Words, lanes: Lanes, profile: RadarProfile) -> OrderE
     q_first = side < 0
     # A wall at the far end of the range looks like coupling in the other order.
     near_db = side * lead_db[bins <= ORDER.coupling_share * count]
-    coupled, disputed = bool((near_db > 0).any()), bool((near_db < 0).any())
+    disputed = bool((near_db < 0).any())
+    coupled = bool((near_db > 0).any()) and not disputed
     seated = _seated(chirps, lanes, profile)
     if seated[not q_first] and not seated[q_first]:
-        return OrderEvidence(q_first if coupled and not disputed else not q_first)
-    if seated[q_first] != seated[not q_first] or (coupled and not disputed):
+        return OrderEvidence(q_first if coupled else not q_first)
+    if seated[q_first] != seated[not q_first] or coupled:
         return OrderEvidence(q_first, sure=True)
     return OrderEvidence(q_first, not (disputed or any(seated)) and abs(side) > ORDER.sure_side)
 

@@ -50,7 +50,8 @@ class RobustVersion1(Stored):
         coefficients += np.outer(coefficients[:, 1] - (1, 0, 0), typical)
         coefficients[:, 1] = 1, 0, 0
 
-        gain, receivers = np.array([1, 1, 0, 1]) * _GAIN_MARGIN, RECEIVERS.name
+        gain = np.array([1, 1, 0, 1]) * _GAIN_MARGIN
+        receivers = Range(name=RECEIVERS.name, low=4, high=4)
         return RobustEstimator(
             coefficients=coefficients.tolist(),
             gain_on="fvc",
@@ -58,7 +59,7 @@ class RobustVersion1(Stored):
             repeat_sd=_REPEAT_SD,
             sitting_sd=_SITTING_SD,
             typical_mm=max(excursion_mm, 0.1),
-            support=Support(ranges=(*self.support.ranges, Range(name=receivers, low=4, high=4))),
+            support=Support(ranges=(*self.support.ranges, receivers)),
         )
 
 
