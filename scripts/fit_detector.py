@@ -37,12 +37,12 @@ from spiradar.subject import Subject
 FIRST_SEED = 10_000
 RADAR_CHILDREN, STRAP_CHILDREN, BRIEF_CHILDREN = 600, 450, 300
 
-AGAINST = ("earlier", "hold_motion", "bursts", "carried", "retreat", "unrest")
+AGAINST = ("earlier", "repeated", "hold_motion", "bursts", "carried", "retreat", "unrest")
 """The more of these, the less like a blow. The other features speak for one."""
 TREES = {
     "max_iter": 300,
     "learning_rate": 0.1,
-    "max_leaf_nodes": 6,
+    "max_leaf_nodes": 12,
     "max_features": 0.3,
     "l2_regularization": 3.0,
 }

@@ -22,6 +22,8 @@ class BlowFeatures:
     """How far the blast began from the level of rest, as a share. A fidget begins at rest."""
     earlier: float
     """The largest rise in the 4 s before the breath in, as a share. Deep breaths come in runs."""
+    repeated: float
+    """The same in the 14 s before it, but since the last blow. Coughs come at longer spaces."""
     lead_s: float
     """From the middle of the breath in to the blast. A cough leaves no time."""
     hold_motion: float
@@ -60,7 +62,10 @@ def features_of(rise: Rise) -> BlowFeatures:
     size_mm = rise.size_mm if rise.end else max(rise.size_mm, 0.8 * inspired_mm)
     lead = int((rise.inspiration_mm >= inspired_mm / 2).argmax()) + 1
     back_mm = largest_rise(trace_mm[max(0, blast - lead) : blast + 1])
-    earlier_mm = largest_rise(trace_mm[max(0, rise.start - samples(4)) : rise.start + 1])
+    earlier_mm, repeated_mm = (
+        largest_rise(trace_mm[np.clip(first, 0, rise.start) : rise.start + 1])
+        for first in (rise.start - samples(4), max(rise.start - samples(14), rise.recovered))
+    )
     resting = samples(min(max(rise.since_blow_s - 2, 0.1), 20))
     rest_mm = centile(trace_mm[max(0, blast - resting) : blast + 1], 85) - rise.full_mm
     rest_mm = max(rest_mm if rise.rested else inspired_mm, 0.05 * size_mm)
@@ -68,6 +73,7 @@ def features_of(rise: Rise) -> BlowFeatures:
         depth=inspired_mm / rise.stroke_mm,
         filled=rest_mm / size_mm,
         earlier=earlier_mm / size_mm,
+        repeated=repeated_mm / size_mm,
         lead_s=lead / RISE_RATE_HZ,
         hold_motion=back_mm / size_mm / max(lead / samples(1.5), 1) ** 0.5,
         onset=_onset(rise),

@@ -26,6 +26,8 @@ _BEFORE_INSPIRATION = in_samples(2.0)
 _REVISED = in_samples(2.8)
 _AFTER_A_BLOW = in_samples(3.5)
 """The samples after a blow's end that are not quiet breathing."""
+_SECOND_LOOK_SHARE = 0.7
+"""Of a rise's log odds. That look has the whole chest, and the first one only a range bin."""
 
 
 @dataclass(frozen=True)
@@ -163,9 +165,8 @@ class Detector:
             if self._steady and (maneuver := self._extract(found, now)):
                 steadied = rise.overlaid(in_samples(maneuver.start_s), self._steady(maneuver))
                 # Either look can be fooled: the first by the trunk, and the second by a hand.
-                found = replace(
-                    found, score=(found.score + self._settings.classifier(steadied)) / 2
-                )
+                change = self._settings.classifier(steadied) - found.score
+                found = replace(found, score=found.score + _SECOND_LOOK_SHARE * change)
         if found.prompt_s is not None and found.place == "located":
             so_far = self._attempts.get(found.prompt_s, found)
             self._attempts[found.prompt_s] = max(so_far, found, key=lambda each: each.score)

@@ -115,6 +115,11 @@ class Rise:
         """Whether anything came between the end of the last blow and this breath in."""
         return self.since_blow_s - (self.steepest - self.start) / RISE_RATE_HZ >= _LEAST_REST_S
 
+    @property
+    def recovered(self) -> int:
+        """The index from which the last blow had been recovered from."""
+        return max(0, self.blast - samples(min(self.since_blow_s - _RECOVERY_S, 60)))
+
     @cached_property
     def full_mm(self) -> float:
         """The level of full inspiration."""
@@ -135,6 +140,8 @@ class Rise:
     def inspiration_mm(self) -> Floats:
         """Going back from the blast, the highest level so far, until an expiration is met."""
         backward_mm = self.trace_mm[self.blast :: -1] - self.full_mm
+        # By time zero the chest has risen a little, and that is no part of the breath in.
+        backward_mm[: backward_mm[: samples(0.5) + 1].argmin()] = 0
         highest_mm = np.maximum.accumulate(backward_mm)
         # The chest sways during a hold, and settles a little between the stages of a breath in.
         holding = highest_mm < 0.4 * self.size_mm
@@ -146,10 +153,9 @@ class Rise:
 
     @cached_property
     def stroke_mm(self) -> float:
-        """The median range of each 3 s, from when the last blow had been recovered from."""
+        """The median range of each 3 s between `recovered` and the breath in."""
         window = samples(3)
-        first = self.blast - samples(min(self.since_blow_s - _RECOVERY_S, 60))
-        count = max(0, self.start - max(0, first)) // window
+        count = max(0, self.start - self.recovered) // window
         if not count:
             return self.earlier_stroke_mm
         before_mm = self.trace_mm[self.start - count * window : self.start].reshape(count, window)

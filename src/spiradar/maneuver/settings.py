@@ -13,7 +13,7 @@ class DetectorSettings:
     """Fitted by `scripts/fit_detector.py`."""
     least_score: float = 0.0
     """The log odds from which an unprompted rise is a blow."""
-    second_look_score: float = -5.0
+    second_look_score: float = -6.0
     """From these, a rise that a radar saw is scored again, with the trunk's motion taken out."""
     foresight_margin: float = 3.0
     """One that is under way is taken to end well, so it needs so much more to show as a blow."""
