@@ -12,7 +12,7 @@ from spiradar.maneuver.rise import RISE_RATE_HZ, Rise, samples
 
 TIMES_S = np.arange(-10, 8, 1 / RISE_RATE_HZ)
 NAMES = [each.name for each in fields(BlowFeatures)]
-AGAINST = ("earlier", "hold_motion", "bursts", "carried", "retreat", "unrest")
+AGAINST = ("earlier", "repeated", "hold_motion", "bursts", "carried", "retreat", "unrest")
 
 
 def ramp(size_mm, from_s, to_s):
@@ -60,6 +60,21 @@ def test_the_end_of_the_last_blow_is_no_part_of_the_breath_in():
     assert after_a_blow.inspiration_mm[-1] == pytest.approx(15)
 
 
+@pytest.mark.parametrize("begun_mm", [0, 2, 4])
+def test_a_breath_in_is_found_behind_a_swaying_hold_however_far_the_blast_had_come(begun_mm):
+    held_mm = ramp(-15, -9, -7) + ramp(-3, -6, -4) + ramp(3, -3, -1)
+    rise = rise_of(held_mm + ramp(begun_mm, -0.4, -0.2) + ramp(18 - begun_mm, 0, 0.4))
+    assert rise.inspiration_mm[-1] == pytest.approx(15, abs=0.5)
+    assert TIMES_S[rise.start] == pytest.approx(-9, abs=0.1)
+
+
+@pytest.mark.parametrize(("since_blow_s", "repeated"), [(np.inf, 0.5), (9.0, 0)])
+def test_a_rise_some_seconds_earlier_counts_unless_it_was_a_blows(since_blow_s, repeated):
+    coughed = rise_of(BLOW + ramp(-10, -10, -9) + ramp(10, -9, -8.5))
+    found = features_of(replace(coughed, since_blow_s=since_blow_s))
+    assert (found.earlier, found.repeated) == pytest.approx((0, repeated), abs=0.02)
+
+
 def test_with_no_rest_since_a_blow_the_breath_in_stands_for_the_level_of_rest():
     found = features_of(replace(rise_of(BLOW), since_blow_s=3.2))
     assert (found.filled, found.emptied) == pytest.approx((0.75, 4 / 3), abs=0.02)
@@ -75,8 +90,8 @@ def test_the_log_odds_are_the_sum_of_each_trees_leaf():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_feature_counts_and_in_one_direction_only(name):
-    usual, classifier = np.array(astuple(features_of(rise_of(BLOW)))), load_classifier()
-    changes = []
+    usual = np.array(astuple(replace(features_of(rise_of(BLOW)), depth=3.0)))
+    classifier, changes = load_classifier(), []
     for values in (usual + 0.2) * np.random.default_rng(0).lognormal(0, 0.6, (30, len(usual))):
         features = BlowFeatures(*values)
         more = replace(features, **{name: 1.5 * getattr(features, name)})

@@ -83,10 +83,10 @@ def by_size(rise):
 
 @pytest.mark.parametrize(
     ("size_mm", "trunk_mm", "alone", "steadied"),
-    [(9, -3, [], [1]), (5, 3, [2], []), (11, -7, [], [])],
+    [(9, -3, [], [2.2]), (5, 3, [2], []), (11, -7.5, [], [])],
     ids=["hidden by the trunk", "made by the trunk", "too unlikely to look at again"],
 )
-def test_a_second_look_without_the_trunk_counts_by_half(size_mm, trunk_mm, alone, steadied):
+def test_a_second_look_without_the_trunk_counts_most(size_mm, trunk_mm, alone, steadied):
     breath_mm = size_mm / 8 * SMALL_BLOW
     lurch_mm = trunk_mm * -np.expm1(-TIMES_S.clip(0) / 0.4)
 
