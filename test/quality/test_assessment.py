@@ -43,6 +43,8 @@ def gasp(times_s):
         maneuver(tau_s=4.0, blow_s=15),
         maneuver(extra_mm=wobble),
         maneuver(1.0, blow_s=3.7, extra_mm=lambda times_s: -2 * wobble(times_s + 0.4)),
+        maneuver(tau_s=0.3, blow_s=2.6, extra_mm=shift(1.5, 1.7, 0.8)),
+        maneuver(tau_s=0.3, blow_s=3.0, extra_mm=shift(-2.5, 1.0, 1.5)),
         maneuver(signal=replace(CLEAR, lost_fraction=0.01, longest_gap_s=0.004)),
     ],
     ids=[
@@ -56,6 +58,8 @@ def gasp(times_s):
         "15 s",
         "wobble",
         "late trough",
+        "quick, and sways at the end",
+        "quick, and the chest comes back",
         "short gap",
     ],
 )
@@ -75,6 +79,7 @@ BAD = {
     "leak": (maneuver(extra_mm=shift(3, -0.5, 0.5)), "slow-start", R, R, "Blast"),
     "cough": (maneuver(shut_s=(0.35, 0.5)), "cough", R, A, "smooth"),
     "early": (maneuver(tau_s=0.8, blow_s=1.8), "early-stop", A, U, "longer"),
+    "early and obstructed": (maneuver(tau_s=2.0, blow_s=4), "early-stop", A, U, "longer"),
     "gasps": (maneuver(extra_mm=gasp), "early-stop", A, U, "longer"),
     "under a second": (maneuver(blow_s=0.8), "early-stop", R, R, "longer"),
     "leans back": (maneuver(extra_mm=shift(15, 1.5, 0.7)), "movement", R, R, "Sit still"),

@@ -121,7 +121,7 @@ def _start(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Itera
     elif motion.bev_share > max(slack * limits.most_bev_share, limits.bev_s * motion.jitter_per_s):
         reason = f"The start was slow: {motion.bev_share:.0%} of the blow came before time zero."
         yield Finding("slow-start", "rejected", "rejected", reason, _BLAST)
-    elif motion.abruptness < limits.least_abruptness[maneuver.deformation_mm is None]:
+    elif motion.abruptness < limits.least_abruptness[not motion.deformed]:
         # Some chests follow a good blast sluggishly, so this is grounds for doubt and no more.
         reason = "The start looked slow: the chest gathered speed gradually."
         yield Finding("slow-start", "usable", "usable", reason, _BLAST)
@@ -135,7 +135,6 @@ def _start(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Itera
 
 
 def _end(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Finding]:
-    gasp_share = _by_duration(limits.most_gasp_share, motion, limits)
     most_closure_per_s = np.interp(
         motion.inspired_share or 1.0, limits.cut_short_inspired_shares, limits.most_closure_per_s
     )
@@ -145,7 +144,7 @@ def _end(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Findi
         yield (
             finding if motion.duration_s >= 1 else replace(finding, fev1="rejected", fvc="rejected")
         )
-    elif motion.gasp_share > gasp_share:
+    elif motion.gasp_share > limits.most_gasp_share:
         reason = "A breath in broke the blow, before the lungs were empty."
         yield Finding("early-stop", "acceptable", "usable", reason, _KEEP_ON)
     elif motion.closure_per_s > _above_jitter(float(most_closure_per_s), motion, limits):
@@ -221,13 +220,8 @@ def _above_jitter(limit_per_s: float, motion: Motion, limits: QualitySettings) -
 
 
 def _stopped_early(motion: Motion, limits: QualitySettings) -> bool:
-    limit = _by_duration(limits.most_last_second_share, motion, limits)
-    return motion.last_second_share > limit and not _endless(motion)
+    return motion.last_second_share > limits.most_last_second_share and not _endless(motion)
 
 
 def _endless(motion: Motion) -> bool:
     return motion.duration_s >= LONGEST_EXPIRATION_S - 0.5
-
-
-def _by_duration(shares: tuple[float, float], motion: Motion, limits: QualitySettings) -> float:
-    return float(np.interp(motion.duration_s, limits.ending_s, shares))

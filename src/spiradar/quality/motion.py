@@ -1,4 +1,4 @@
-"""The shape of a blow in the chest's own trace, before any fit: what the quality rules look at."""
+"""The shape of a blow in the chest's own trace: what the quality rules look at."""
 
 from dataclasses import dataclass
 
@@ -60,9 +60,11 @@ class Motion:
     rise_time_s: float
     abruptness: float
     """The most speed that the chest gained from one 0.15 s to the next, over the blast's own."""
+    deformed: bool
+    """Whether the torso's deformation was a second view of the blast."""
     duration_s: float
     last_second_share: float
-    """How far the last second took the chest beyond where it had been."""
+    """What the last second added to the fitted curve. In the trace, a wobble would set it."""
     dip_per_s: float
     """The deepest brief dip in speed in the first second, with the trunk and without it."""
     jitter_per_s: float
@@ -119,10 +121,12 @@ def motion_of(fitted: BreathFit) -> Motion:
     # A lurch of the trunk can imitate a blast or hide one, and a wobble can imitate a cough.
     chest, excursion_mm = _shares(times_s, maneuver.displacement_mm, duration_s)
     breath_mm = breath.throughout(maneuver)
-    share, _ = _shares(times_s, breath_mm, duration_s)
+    share, breathed_mm = _shares(times_s, breath_mm, duration_s)
     excused_mm = _EXCUSED_SHARE * (maneuver.displacement_mm - breath_mm)
     unsteady, _ = _shares(times_s, maneuver.displacement_mm - excused_mm, duration_s)
-    blast, _ = _shares(times_s, _with_deformation_mm(maneuver, breath_mm), duration_s)
+    deformation_mm = _deformation_mm(maneuver, breath_mm)
+    beyond_mm = 0 if deformation_mm is None else deformation_mm - breath_mm
+    blast, _ = _shares(times_s, breath_mm + _DEFORMED_SHARE * beyond_mm, duration_s)
 
     # A cough's burst can be the steepest part, and then time zero lies well into the blow.
     _, onset_s = _at_full_inspiration(share.between(-np.inf, 0), _FULL_SHARE)
@@ -137,12 +141,14 @@ def motion_of(fitted: BreathFit) -> Motion:
     if (flanks_mm := _flanks_mm(maneuver)) is not None:
         flanks, _ = _shares(times_s, flanks_mm, duration_s)
         dips.append(_dips(flanks).between(*first_second).peak()[1] / _FLANKS_DIP)
-    if (deformation := _deformation(maneuver, breath_mm)) is not None:
+    if deformation_mm is not None:
+        deformation = _Curve(times_s, deformation_mm / max(breathed_mm, 0.1))
         dips.append(_dips(deformation).between(*first_second).peak()[1] / _DEFORMATION_DIP)
     to_come = np.ptp([share.later(step_s) for step_s in np.linspace(0.04, _CLOSED_S, 8)], axis=0)
     stops = _Curve(times_s, speed.later(-0.06) - _STILL_PER_S * to_come)
     closed_s, closure_per_s = stops.between(0.15, min(2.0, duration_s - _CLOSED_S)).peak()
 
+    blown = _Curve(fitted.curve.times_s, fitted.curve.values / fitted.curve.total)
     blown_mm = max(excursion_mm * fitted.size.over_chest, _TINY)
     active_s = min(duration_s, _ACTIVE_S)
     slow = unsteady.speed(_SLOW_SPAN_S).between(peak_s + _SLOW_SPAN_S / 2, active_s).values.clip(0)
@@ -156,8 +162,9 @@ def motion_of(fitted: BreathFit) -> Motion:
         hesitation_s=max(0.0, -full_from_s),
         rise_time_s=_rise_time_s(speed.between(-np.inf, peak_s).values / peak_speed),
         abruptness=_abruptness(blast, duration_s),
+        deformed=deformation_mm is not None,
         duration_s=duration_s,
-        last_second_share=share.at(duration_s) - share.between(0, duration_s - 1).peak()[1],
+        last_second_share=1 - blown.at(blown.times_s[-1] - 1),
         dip_per_s=min(dips),
         jitter_per_s=_jitter_per_s(chest),
         closure_per_s=closure_per_s,
@@ -180,29 +187,17 @@ def _shares(times_s: Floats, trace_mm: Floats, duration_s: float) -> tuple[_Curv
     return _Curve(times_s, (trace_mm - full_mm) / max(rise_mm, 0.1)), rise_mm
 
 
-def _with_deformation_mm(maneuver: Maneuver, breath_mm: Floats) -> Floats:
-    """A second view of the blast, which a lurch neither blunts nor sharpens."""
-    if (deformation_mm := maneuver.deformation_mm) is None:
-        return breath_mm
-    blown_mm, deformed_mm = _ranges_mm(maneuver, 1.0, breath_mm, deformation_mm)
-    scale = blown_mm / max(deformed_mm, 0.1)
-    return breath_mm + _DEFORMED_SHARE * (scale * deformation_mm - breath_mm)
-
-
-def _deformation(maneuver: Maneuver, breath_mm: Floats) -> _Curve | None:
-    """As a share of its own rise in the blast. A cough halts it, and a lurch does not."""
+def _deformation_mm(maneuver: Maneuver, breath_mm: Floats) -> Floats | None:
+    """Scaled to the breath's first second. A cough halts it, and a lurch hardly moves it."""
     if (deformation_mm := maneuver.deformation_mm) is None:
         return None
-    blown_mm, deformed_mm = _ranges_mm(maneuver, 1.5, breath_mm, deformation_mm)
+    blown_mm, deformed_mm = (
+        float(np.ptp(_Curve(maneuver.times_s, each).between(-0.2, 1).values))
+        for each in (breath_mm, deformation_mm)
+    )
     if deformed_mm <= _LEAST_DEFORMED * blown_mm:
         return None
-    return _Curve(maneuver.times_s, deformation_mm / deformed_mm)
-
-
-def _ranges_mm(maneuver: Maneuver, until_s: float, *traces_mm: Floats) -> list[float]:
-    """How far each moved, from just before the blast."""
-    curves = (_Curve(maneuver.times_s, each) for each in traces_mm)
-    return [float(np.ptp(curve.between(-0.2, until_s).values)) for curve in curves]
+    return deformation_mm * blown_mm / deformed_mm
 
 
 def _flanks_mm(maneuver: Maneuver) -> Floats | None:

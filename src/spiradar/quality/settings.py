@@ -25,8 +25,8 @@ class QualitySettings:
     """Below these log odds, a blow that did so is at best usable."""
     sigh_s: tuple[float, float] = (3.5, 5.5)
     sure_sigh_scores: tuple[float, float] = (10.0, 4.0)
-    """The same for one that did not, and lasts so long. Real deep breaths that the detector had
-    not been fitted on reached 5.5 if they were over within 4 s, and 3.1 otherwise."""
+    """The same for one that did not, and lasts so long. A brisk deep breath that is soon
+    over can look most like a blow."""
     sure_prompted_scores: tuple[float, float] = (-2.5, 0.5)
     """For either kind after a prompt, which makes a blow likelier."""
 
@@ -40,8 +40,8 @@ class QualitySettings:
     """A dip or a dead stop counts only from this multiple of the speed's jitter,"""
     most_jitter_per_s: float = 0.35
     """and from this much jitter, that hides many of them."""
-    most_closure_per_s: tuple[float, float] = (0.43, 0.27)
-    cut_short_inspired_shares: tuple[float, float] = (0.7, 1.0)
+    most_closure_per_s: tuple[float, float] = (0.8, 0.25)
+    cut_short_inspired_shares: tuple[float, float] = (0.6, 0.9)
     """A closed glottis cuts a blow short, so that limit narrows between these breaths in."""
 
     most_bev_share: float = 0.10
@@ -59,10 +59,9 @@ class QualitySettings:
     """ATS/ERS allow the breath in after a blow to exceed FVC by 5%."""
     least_inspired_share: float = 0.3
 
-    ending_s: tuple[float, float] = (2.5, 4.5)
-    """The next two limits widen between blows of these lengths: a late rise is often a wobble."""
-    most_last_second_share: tuple[float, float] = (0.04, 0.25)
-    most_gasp_share: tuple[float, float] = (0.04, 0.18)
+    most_last_second_share: float = 0.05
+    """ATS/ERS allow 25 mL, about 1% of a child's FVC."""
+    most_gasp_share: float = 0.18
 
 
 DEFAULT_SETTINGS = QualitySettings()
