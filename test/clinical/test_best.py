@@ -93,3 +93,20 @@ def test_a_first_blow_with_no_plateau_counts_once_a_later_one_repeats_it():
         return session.summary().blows[0].fvc_verdict
 
     assert (verdicts(), verdicts(2.0), verdicts(2.6)) == ("usable", "acceptable", "usable")
+
+
+def test_a_doubtful_blow_counts_beside_a_sure_one_of_its_size_and_phase():
+    def verdict(fvc_l, score=None, phase="pre", rejected=False):
+        session = Session(CHILD)
+        alone = session.measure(replace(maneuver(lead_s=4), blow_score=2), "pre", ScaleModel())
+        other = replace(maneuver(fvc_l, at_s=30, lead_s=4), blow_score=score)
+        session.measure(other, phase, ScaleModel())
+        if rejected:
+            session.set_rejected(2, True)
+        first = session.summary().blows[0]
+        assert (alone.verdict, first.estimate) == ("usable", alone.estimate)
+        return first.verdict
+
+    assert verdict(2.3) == verdict(1.7) == "acceptable"
+    assert verdict(2.7) == verdict(1.5) == "usable"
+    assert verdict(2, score=2) == verdict(2, phase="post") == verdict(2, rejected=True) == "usable"

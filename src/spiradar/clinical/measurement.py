@@ -14,7 +14,7 @@ from spiradar.gli import normal_values
 from spiradar.maneuver.indices import Indices
 from spiradar.maneuver.records import Maneuver
 from spiradar.model.estimate import Calibration, Estimate, Estimator
-from spiradar.quality.assessment import assess_motion, no_estimate, with_repeated_fvc
+from spiradar.quality.assessment import assess_motion, excused, no_estimate
 from spiradar.quality.findings import Quality
 from spiradar.quality.motion import motion_of
 from spiradar.subject import Subject
@@ -27,6 +27,8 @@ _MOST_OF_PREDICTED = 2.5
 """No lungs are so large. Below it, a chest with a large gain still gets its wide interval."""
 _MOST_FVC_L, _MOST_PEF_L_S = 9.5, 22.0
 _LEAST_EXCURSION_SHARE = 0.85
+_ALIKE = 1.25
+"""Equal blows seldom differ on a chest by more than this factor, and a sigh is smaller."""
 
 
 class TrainedModel(Protocol):
@@ -79,32 +81,39 @@ def measure(
 
 
 def credit_repeats(blows: Sequence[Blow], subject: Subject) -> tuple[Blow, ...]:
-    """A visit's blows as they stand together.
-
-    One that stopped with no plateau counts if its FVC reaches the best of the phase's earlier
-    blows or, if there were none, of the later ones (ATS/ERS 2019). No value changes.
-    """
+    """A visit's blows as they stand together. No value changes."""
     standing = [blow for blow in blows if blow.fvc_verdict != "rejected"]
-    standing.sort(key=_fvc_l, reverse=True)
 
-    def repeats(blow: Blow) -> bool:
+    def credited(blow: Blow) -> Blow:
         others = [each for each in standing if each is not blow and each.phase == blow.phase]
-        if not others:
-            return False
-        best = next((each for each in others if each.number < blow.number), others[0])
-        best_l, best_mm = _fvc_l(best), _excursion_mm(best.maneuver)
-        # Some methods give much the same liters for any blow, so the chest must repeat too.
-        return (
-            _fvc_l(blow) >= best_l - repeatability_l(subject.age_years, best_l)
-            and _excursion_mm(blow.maneuver) >= _LEAST_EXCURSION_SHARE * best_mm
-        )
+        quality = blow.quality
+        if "early-stop" in quality.codes and _reaches_the_best(blow, others, subject):
+            quality = excused(quality, "early-stop", "Its FVC repeats the best, so it counts.")
+        if "doubtful" in quality.codes and _like_a_sure_one(blow, others):
+            quality = excused(quality, "doubtful", "But it is like one that was, so it counts.")
+        return blow if quality is blow.quality else replace(blow, quality=quality)
 
-    return tuple(
-        replace(blow, quality=with_repeated_fvc(blow.quality))
-        if "early-stop" in blow.quality.codes and repeats(blow)
-        else blow
-        for blow in blows
+    return tuple(map(credited, blows))
+
+
+def _reaches_the_best(blow: Blow, others: list[Blow], subject: Subject) -> bool:
+    """Of the earlier blows or, if there were none, of the later ones (ATS/ERS 2019)."""
+    if not others:
+        return False
+    best = max([each for each in others if each.number < blow.number] or others, key=_fvc_l)
+    best_l, best_mm = _fvc_l(best), _excursion_mm(best.maneuver)
+    # Some methods give much the same liters for any blow, so the chest must repeat too.
+    return (
+        _fvc_l(blow) >= best_l - repeatability_l(subject.age_years, best_l)
+        and _excursion_mm(blow.maneuver) >= _LEAST_EXCURSION_SHARE * best_mm
     )
+
+
+def _like_a_sure_one(blow: Blow, others: list[Blow]) -> bool:
+    """Whether the chest moved as far as in a blow that was acceptable by itself."""
+    own_mm = _excursion_mm(blow.maneuver)
+    sure_mm = (_excursion_mm(each.maneuver) for each in others if each.verdict == "acceptable")
+    return any(own_mm / _ALIKE <= each <= own_mm * _ALIKE for each in sure_mm)
 
 
 def _fvc_l(blow: Blow) -> float:

@@ -48,15 +48,14 @@ def assess_motion(
     return quality
 
 
-def with_repeated_fvc(quality: Quality) -> Quality:
-    """An FVC that repeats the best ends a blow as well as a plateau does."""
-    note = " Its FVC repeats the best, so it counts."
+def excused(quality: Quality, code: str, note: str) -> Quality:
+    """A finding of this code that left a blow usable costs it nothing, for the reason in `note`."""
     return Quality().adding(
         *(
-            replace(finding, fvc="acceptable", reason=finding.reason + note)
-            if (finding.code, finding.fvc) == ("early-stop", "usable")
-            else finding
-            for finding in quality.findings
+            replace(each, fev1="acceptable", fvc="acceptable", reason=f"{each.reason} {note}")
+            if (each.code, each.fvc) == (code, "usable")
+            else each
+            for each in quality.findings
         )
     )
 
