@@ -95,13 +95,22 @@ def test_a_bronchodilator_is_not_overstated_where_the_chest_hides_the_tail():
     assert found == pytest.approx(true, rel=0.05)
 
 
-def test_the_shipped_model_holds_fev1_to_the_chests_first_second():
-    breaths = [half_seen_tail(emptying_s).breath for emptying_s in (0.6, 1.0, 1.8)]
-    gains = [
-        load_model().estimator.estimate(each, CHILD).indices.fev1_l / each.indices.first_second_mm
-        for each in breaths
-    ]
-    assert max(gains) / min(gains) < 1.005
+def test_the_shipped_model_does_not_take_compressed_gas_for_air_in_obstruction():
+    def read_over_true(emptying_s):
+        volume_l = sketch_volume(2.5, emptying_s)
+        reference = sketch_reference(volume_l)
+        since_s = (np.arange(len(volume_l)) / reference.rate_hz - reference.time_zero_s).clip(0)
+        pressure = np.minimum(since_s / 0.08, 1) * (1 + np.exp(-since_s / 1.5)) / 2
+        chest_l = volume_l + 0.08 * pressure * (1.25 * 2.5 - volume_l)
+        breath = replace(fit_breath(sketch_maneuver(chest_l)), inspired=0.75)
+        found = load_model().estimator.estimate(breath, CHILD).indices
+        return (
+            np.array([breath.indices.first_second_mm, found.fev1_l]) / indices_of(reference).fev1_l
+        )
+
+    chest, fev1 = read_over_true(1.3) / read_over_true(0.45)
+    assert chest > 1.05
+    assert abs(fev1 - 1) < (chest - 1) / 2
 
 
 def test_an_adult_gets_adult_liters_and_a_warning():

@@ -22,6 +22,11 @@ from spiradar.model.support import Feature, Support
 GAIN_EXPONENTS = (0.61, 0.3)
 """How liters per mm grow with predicted FVC and with BMI, before any data."""
 
+_SQUEEZED = 0.045
+"""The chest's first second includes the gas that is still compressed, the more so in obstruction.
+So liters per mm rise with its log odds by this. The gain's spread hides that in a cohort; it was
+measured between blows of one simulated sitting."""
+
 # The priors. Rows: log FVC, the ratio's log odds and log PEF/FVC. Columns: 1; the chest's three;
 # its breath in; predicted FVC, predicted ratio and BMI. A coefficient with no SD is fixed: liters
 # are in proportion to the excursion, and the ratio owes nothing to its predicted value. Its
@@ -29,7 +34,7 @@ GAIN_EXPONENTS = (0.61, 0.3)
 # follow a small breath in, and FEV1 would get that error twice.
 _MEAN = np.array(
     [
-        (0, 1, 0.0, 0.0, 0, GAIN_EXPONENTS[0], 0, GAIN_EXPONENTS[1]),
+        (0, 1, _SQUEEZED, 0.0, 0, GAIN_EXPONENTS[0], 0, GAIN_EXPONENTS[1]),
         (0, 0, 0.8, -0.2, -0.4, 0, 0, 0),
         (0, 0, 0.1, 0.3, 0, 0, 0, 0),
     ]
