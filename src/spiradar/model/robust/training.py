@@ -150,22 +150,26 @@ def _ridge(blows: _Blows, weights: Floats) -> Floats:
 def _undamped(maps: Floats, blows: _Blows, weights: Floats) -> Floats:
     """A regression pulls a blow's shape toward its mean. Undo that, along the true FEV1/FVC.
 
-    The ratio is stretched until its slope on the truth is 1. PEF/FVC then gets as much of it as
-    leaves its error unrelated to obstruction.
+    The ratio is stretched until its slope on the truth is 1, and shifted until it is right on
+    average: equal errors in log odds lower it more than they raise it. PEF/FVC then gets as much
+    of it as leaves its error unrelated to obstruction.
     """
     true = ratio_of(blows.truths[:, 1])
     spread = weights * (true - np.average(true, weights=weights))
     odds = blows.design @ maps[0, 1]
-    middle, stretch = np.average(odds, weights=weights), 1.0
+    middle, stretch, shift = np.average(odds, weights=weights), 1.0, 0.0
     prior = _PRIOR_SUBJECTS * 0.08**2
-    for _ in range(4):
-        found = ratio_of(middle + stretch * (odds - middle))
+    for _ in range(8):
+        found = ratio_of(middle + shift + stretch * (odds - middle))
         slope = (spread @ found + prior * _USUAL_SLOPE * stretch) / (spread @ true + prior)
         stretch = float(np.clip(stretch / max(float(slope), 0.1), 1, 2.5))
-    about_middle = maps[:, 1] - middle * np.eye(maps.shape[-1])[0]
+        shift += _ODDS_PER_RATIO * np.average(true - found, weights=weights)
+    constant = np.eye(maps.shape[-1])[0]
+    about_middle = maps[:, 1] - middle * constant
     missed = spread @ (blows.truths[:, 2] - blows.design @ maps[0, 2])
     for_peak = missed / (max(float(spread @ odds), 0) + prior * _ODDS_PER_RATIO)
-    return maps + np.array([0, stretch - 1, for_peak])[:, None] * about_middle[:, None]
+    stretched = maps + np.array([0, stretch - 1, for_peak])[:, None] * about_middle[:, None]
+    return stretched + np.outer((0, shift, 0), constant)
 
 
 def _scatter(errors: Floats, blows: _Blows) -> tuple[Floats, Floats]:
