@@ -83,7 +83,7 @@ def by_size(rise):
 
 @pytest.mark.parametrize(
     ("size_mm", "trunk_mm", "alone", "steadied"),
-    [(9, -3, [], [2.2]), (5, 3, [2], []), (11, -7.5, [], [])],
+    [(9, -3, [], [1.9]), (5, 3, [2], []), (11, -7.5, [], [])],
     ids=["hidden by the trunk", "made by the trunk", "too unlikely to look at again"],
 )
 def test_a_second_look_without_the_trunk_counts_most(size_mm, trunk_mm, alone, steadied):

@@ -26,8 +26,8 @@ _BEFORE_INSPIRATION = in_samples(2.0)
 _REVISED = in_samples(2.8)
 _AFTER_A_BLOW = in_samples(3.5)
 """The samples after a blow's end that are not quiet breathing."""
-_SECOND_LOOK_SHARE = 0.7
-"""Of a rise's log odds. That look has the whole chest, and the first one only a range bin."""
+_STEADIED_SHARE = 0.65
+"""Of a rise's log odds at the second look. The rest is from the chest with the trunk in it."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ _Found = tuple[Detection, Maneuver | None]
 class Detector:
     """Call `look` at every tick of the history. Its traces rise on expiration.
 
-    With `steady`, a rise that may be a blow is also scored on what that makes of its maneuver.
+    With `steady`, a rise that may be a blow is scored anew on its maneuver's whole chest.
     Quiet breathing cannot tell who the subject is, so each body in view is watched by itself.
     """
 
@@ -163,10 +163,14 @@ class Detector:
             rivals = [each for each in rivals if each[0].place == found.place]
             found, rise = max([(found, rise), *rivals], key=lambda each: each[0].score)
             if self._steady and (maneuver := self._extract(found, now)):
-                steadied = rise.overlaid(in_samples(maneuver.start_s), self._steady(maneuver))
-                # Either look can be fooled: the first by the trunk, and the second by a hand.
-                change = self._settings.classifier(steadied) - found.score
-                found = replace(found, score=found.score + _SECOND_LOOK_SHARE * change)
+                first, classifier = in_samples(maneuver.start_s), self._settings.classifier
+                whole, steadied = (
+                    classifier(rise.overlaid(first, each_mm))
+                    for each_mm in (maneuver.displacement_mm, self._steady(maneuver))
+                )
+                # Either can mislead: the first by the trunk, and the second by taking a hand's
+                # motion, or later breaths, for the trunk.
+                found = replace(found, score=whole + _STEADIED_SHARE * (steadied - whole))
         if found.prompt_s is not None and found.place == "located":
             so_far = self._attempts.get(found.prompt_s, found)
             self._attempts[found.prompt_s] = max(so_far, found, key=lambda each: each.score)

@@ -14,7 +14,7 @@ class DetectorSettings:
     least_score: float = 0.0
     """The log odds from which an unprompted rise is a blow."""
     second_look_score: float = -6.0
-    """From these, a rise that a radar saw is scored again, with the trunk's motion taken out."""
+    """From these, a rise that a radar saw is scored anew: on the whole chest, not one range bin."""
     foresight_margin: float = 3.0
     """One that is under way is taken to end well, so it needs so much more to show as a blow."""
     elsewhere_margin: float = 2.5
