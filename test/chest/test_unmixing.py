@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from spiradar.chest import phase
+from spiradar.chest.ranging import RangeBlock
+from spiradar.chest.torso import Torso
 from spiradar.chest.tracker_settings import TRACKER
 from spiradar.chest.unmixing import mean_steps_rad, spread_steps_rad
+from spiradar.simulation.session import LIGHT_PROFILE
 
 GAINS = np.array([0.3, 0.8, 1.0, 1.2])
 BREATH_RAD = 80 * np.sin(np.linspace(0, np.pi / 2, 1000)) ** 2
@@ -33,6 +38,20 @@ def test_the_chest_does_not_follow_whichever_part_echoes_most(strongest):
     amplitudes = np.where(np.arange(4) == strongest, 3.0, 1.0)
     expected = GAINS[1:].mean()
     assert gain_seen(amplitudes, TRACKER.chest_weighting) == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.parametrize("slope_mhz_per_us", [70, 35])
+def test_one_receiver_unmixes_two_parts_by_their_range_with_wide_bins_too(slope_mhz_per_us):
+    profile = replace(LIGHT_PROFILE, rx_mask=1, slope_mhz_per_us=slope_mhz_per_us)
+    moved_rad = np.outer(BREATH_RAD, (0.85, 1.15))
+    places = np.add((12, 12 - 0.03 / profile.range_bin_m), 0.1)
+    tones = np.exp(2j * np.pi * np.outer(places, np.arange(64)) / 64)
+    samples = (3, 1) * np.exp(1j * moved_rad) @ tones
+    samples += 0.002 * np.random.default_rng(0).normal(size=(len(samples), 128)).view(complex)
+    block = RangeBlock(np.arange(len(samples)), np.fft.fft(samples).astype("c8")[:, None, None])
+    ranges_m = profile.range_bin_m * np.arange(64)
+    found_mm = Torso(block, ranges_m, profile, ranges_m[12], (0, 999)).displacement_mm[-1]
+    assert found_mm / profile.mm_per_rad == pytest.approx(moved_rad[-1].mean(), rel=0.04)
 
 
 def test_a_weak_still_part_is_followed_behind_strong_moving_ones():

@@ -144,9 +144,12 @@ class Torso:
         return companion_null(echoes, self._active, receivers, self._noise)
 
     def _within(self, within_m: tuple[float, float]) -> Complexes:
-        """The channels so far before and behind the chest: (frames, channels)."""
-        offsets_m = self._offsets * self._profile.range_bin_m
-        own = self._followed[..., (offsets_m >= within_m[0]) & (offsets_m <= within_m[1])]
+        """The channels so far before and behind the chest: (frames, channels).
+
+        However wide the bins, the one in front is among them: one alone cannot be unmixed in range.
+        """
+        first, last = np.divide(within_m, self._profile.range_bin_m)
+        own = self._followed[..., (self._offsets >= min(first, -1)) & (self._offsets <= last)]
         return own.reshape(len(own), -1)
 
     def _unmixed_mm(self, echoes: Complexes, weighting: tuple[float, float]) -> Floats:
