@@ -226,3 +226,7 @@ if __name__ == "__main__":
     for title, realism in WITHOUT.items():
         equal = Parallel(-1)(delayed(equal_blows)(first_day(seed, realism)) for seed in SEEDS)
         print(f"Without {title}: FVC scatters by {scatter(equal, 'fvc_l'):.1%}; {found(equal)}")
+    narrow = replace(LIGHT_PROFILE, slope_mhz_per_us=LIGHT_PROFILE.slope_mhz_per_us / 2)
+    days = (replace(first_day(seed, Realism()), profile=narrow) for seed in SEEDS)
+    equal = Parallel(-1)(delayed(equal_blows)(day) for day in days)
+    print(f"With half the sweep: FVC scatters by {scatter(equal, 'fvc_l'):.1%}; {found(equal)}")
