@@ -104,3 +104,12 @@ def test_each_feature_counts_and_in_one_direction_only(name):
 def test_a_rise_before_a_far_deeper_breath_in_is_no_blow():
     classifier = load_classifier()
     assert classifier(rise_of(BLOW + ramp(-60, 5, 6))) < 0 < classifier(rise_of(BLOW))
+
+
+def test_a_fall_as_the_muscles_let_go_is_no_new_blow_but_one_from_full_lungs_is():
+    def after_a_blow(size_mm):
+        return replace(rise_of(BLOW + ramp(size_mm, -9, -8.5)), since_blow_s=3.0)
+
+    classifier, small, large = load_classifier(), after_a_blow(15), after_a_blow(60)
+    assert (small.unfilled, large.unfilled) == pytest.approx((0, 45 / 20), abs=0.02)
+    assert classifier(large) < 0 < min(classifier(small), classifier.log_odds(features_of(large)))

@@ -19,6 +19,8 @@ SHIPPED = Path(__file__).with_name("blow_classifier.json")
 _MOST_GASP, _UNLIKELY = 3.0, -2.0
 """No breath in is three times the blow before it, though the trees take more for better. Such a
 rise was a quiet breath before a deep one."""
+_MOST_UNFILLED = 1.5
+"""A chest may come back in mid-blow, and fall again as the muscles let go. That is no new blow."""
 
 Classifier = Callable[[Rise], float]
 """Gives the log odds that a rise is a forced blow."""
@@ -36,7 +38,8 @@ class TreeClassifier:
     def __call__(self, rise: Rise) -> float:
         features = features_of(rise)
         odds = self.log_odds(features)
-        return min(odds, _UNLIKELY) if features.gasp > _MOST_GASP else odds
+        dwarfed = features.gasp > _MOST_GASP or rise.unfilled > _MOST_UNFILLED
+        return min(odds, _UNLIKELY) if dwarfed else odds
 
     def log_odds(self, features: BlowFeatures) -> float:
         total = 0.0

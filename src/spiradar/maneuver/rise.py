@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from spiradar.arrays import Floats
-from spiradar.maneuver.expiration import RATE_HZ, back_extrapolate
+from spiradar.maneuver.expiration import LONGEST_EXPIRATION_S, RATE_HZ, back_extrapolate
 
 STRIDE = 5
 """A rise is read at a fifth of `RATE_HZ`, which a strap or a depth camera reaches too."""
@@ -119,6 +119,14 @@ class Rise:
     def recovered(self) -> int:
         """The index from which the last blow had been recovered from."""
         return max(0, self.blast - samples(min(self.since_blow_s - _RECOVERY_S, 60)))
+
+    @property
+    def unfilled(self) -> float:
+        """How much fuller the chest was for a blow that has only just ended, as a share."""
+        if self.since_blow_s >= _RECOVERY_S:
+            return 0.0
+        first = max(0, self.blast - samples(max(self.since_blow_s, 0) + LONGEST_EXPIRATION_S))
+        return (self.full_mm - float(self.trace_mm[first : self.blast + 1].min())) / self.size_mm
 
     @cached_property
     def full_mm(self) -> float:
