@@ -105,7 +105,8 @@ def test_a_bag_played_twice_from_outside_and_then_its_frames_alone(stages, tmp_p
 
 
 def test_the_example_driver_is_measured_recorded_and_forgotten(stages, tmp_path, spiradar):
-    session = mannequin(6)
+    # A best-effort driver's pieces are lost until the station finds it, which can take seconds.
+    session = mannequin(6, quiet_s=40)
     strap = session.strap()
     table = np.column_stack([strap.times_s, strap.displacement_mm])
     np.savetxt(tmp_path / "strap.csv", table, delimiter=",", header="time_s,displacement_mm")
