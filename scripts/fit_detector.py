@@ -37,7 +37,16 @@ from spiradar.subject import Subject
 FIRST_SEED = 10_000
 RADAR_CHILDREN, STRAP_CHILDREN, BRIEF_CHILDREN = 600, 450, 300
 
-AGAINST = ("earlier", "repeated", "hold_motion", "bursts", "carried", "retreat", "unrest")
+AGAINST = (
+    "unfilled",
+    "earlier",
+    "repeated",
+    "hold_motion",
+    "bursts",
+    "carried",
+    "retreat",
+    "unrest",
+)
 """The more of these, the less like a blow. The other features speak for one."""
 TREES = {
     "max_iter": 300,

@@ -12,7 +12,16 @@ from spiradar.maneuver.rise import RISE_RATE_HZ, Rise, samples
 
 TIMES_S = np.arange(-10, 8, 1 / RISE_RATE_HZ)
 NAMES = [each.name for each in fields(BlowFeatures)]
-AGAINST = ("earlier", "repeated", "hold_motion", "bursts", "carried", "retreat", "unrest")
+AGAINST = (
+    "unfilled",
+    "earlier",
+    "repeated",
+    "hold_motion",
+    "bursts",
+    "carried",
+    "retreat",
+    "unrest",
+)
 
 
 def ramp(size_mm, from_s, to_s):
@@ -111,5 +120,6 @@ def test_a_fall_as_the_muscles_let_go_is_no_new_blow_but_one_from_full_lungs_is(
         return replace(rise_of(BLOW + ramp(size_mm, -9, -8.5)), since_blow_s=3.0)
 
     classifier, small, large = load_classifier(), after_a_blow(15), after_a_blow(60)
-    assert (small.unfilled, large.unfilled) == pytest.approx((0, 45 / 20), abs=0.02)
+    unfilled = [features_of(each).unfilled for each in (small, large)]
+    assert unfilled == pytest.approx((0, 45 / 20), abs=0.02)
     assert classifier(large) < 0 < min(classifier(small), classifier.log_odds(features_of(large)))

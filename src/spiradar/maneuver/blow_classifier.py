@@ -16,11 +16,9 @@ from spiradar.maneuver.rise import Rise
 
 SHIPPED = Path(__file__).with_name("blow_classifier.json")
 
-_MOST_GASP, _UNLIKELY = 3.0, -2.0
-"""No breath in is three times the blow before it, though the trees take more for better. Such a
-rise was a quiet breath before a deep one."""
-_MOST_UNFILLED = 1.5
-"""A chest may come back in mid-blow, and fall again as the muscles let go. That is no new blow."""
+_MOST_UNFILLED, _UNLIKELY = 2.0, -2.0
+"""A blow is over a third of what the lungs were seen to hold. Trees cannot extend a trend so far
+beyond their cases."""
 
 Classifier = Callable[[Rise], float]
 """Gives the log odds that a rise is a forced blow."""
@@ -38,8 +36,7 @@ class TreeClassifier:
     def __call__(self, rise: Rise) -> float:
         features = features_of(rise)
         odds = self.log_odds(features)
-        dwarfed = features.gasp > _MOST_GASP or rise.unfilled > _MOST_UNFILLED
-        return min(odds, _UNLIKELY) if dwarfed else odds
+        return min(odds, _UNLIKELY) if features.unfilled > _MOST_UNFILLED else odds
 
     def log_odds(self, features: BlowFeatures) -> float:
         total = 0.0

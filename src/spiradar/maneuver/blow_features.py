@@ -20,6 +20,9 @@ class BlowFeatures:
     """The breath in, which may have come in stages, over the chest's usual stroke before it."""
     filled: float
     """How far the blast began from the level of rest, as a share. A fidget begins at rest."""
+    unfilled: float
+    """How much fuller the chest was just after, or for a blow just before, as a share.
+    A quiet breath may come before a deep one, and a chest falls further as the muscles let go."""
     earlier: float
     """The largest rise in the 4 s before the breath in, as a share. Deep breaths come in runs."""
     repeated: float
@@ -72,6 +75,7 @@ def features_of(rise: Rise) -> BlowFeatures:
     return BlowFeatures(
         depth=inspired_mm / rise.stroke_mm,
         filled=rest_mm / size_mm,
+        unfilled=max(rise.full_mm - rise.fullest_mm, 0) / size_mm,
         earlier=earlier_mm / size_mm,
         repeated=repeated_mm / size_mm,
         lead_s=lead / RISE_RATE_HZ,

@@ -121,12 +121,13 @@ class Rise:
         return max(0, self.blast - samples(min(self.since_blow_s - _RECOVERY_S, 60)))
 
     @property
-    def unfilled(self) -> float:
-        """How much fuller the chest was for a blow that has only just ended, as a share."""
-        if self.since_blow_s >= _RECOVERY_S:
-            return 0.0
-        first = max(0, self.blast - samples(max(self.since_blow_s, 0) + LONGEST_EXPIRATION_S))
-        return (self.full_mm - float(self.trace_mm[first : self.blast + 1].min())) / self.size_mm
+    def fullest_mm(self) -> float:
+        """The lowest level from the blast to 2 s after the end, and in a blow that just ended."""
+        first = self.blast
+        if self.since_blow_s < _RECOVERY_S:
+            first -= samples(max(self.since_blow_s, 0) + LONGEST_EXPIRATION_S)
+        last = self.end + samples(2) if self.end else self.blast
+        return float(self.trace_mm[max(0, first) : max(last, self.blast + 1)].min())
 
     @cached_property
     def full_mm(self) -> float:
