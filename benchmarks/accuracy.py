@@ -137,9 +137,7 @@ def baselines(cohorts):
 
 def blowing(curve, seed):
     """A session in which the seed's child blows this curve, at the child's own FVC."""
-    fvc_l = simulate_session(seed, blows=1).blows[0].total
-    scaled = replace(curve, values=curve.values * fvc_l / curve.total)
-    return simulate_session(seed, curves=[scaled], profile=LIGHT_PROFILE)
+    return simulate_session(seed, profile=LIGHT_PROFILE).blowing([curve])
 
 
 def real_shapes(folder):

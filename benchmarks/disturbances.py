@@ -4,7 +4,7 @@ Each child blows three times, undisturbed and then again with each disturbance. 
 if it is acceptable, and its FVC is over a fifth from the same blow's undisturbed one.
 """
 
-from dataclasses import replace
+from dataclasses import astuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -13,6 +13,7 @@ from spiradar.model.file import load_model
 from spiradar.pipeline import scan
 from spiradar.quality.assessment import assess
 from spiradar.simulation.episodes import step
+from spiradar.simulation.scene import Scatterers
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
 from spiradar.simulation.settings import MOTION_RATE_HZ, Realism
 
@@ -110,13 +111,10 @@ class Disturbed:
         self._add(self._rng.uniform(-0.1, 0.15), aside_deg, echo, motion_mm)
 
     def _add(self, behind_m, aside_deg, echo, motion_mm):
-        scene, others = self._scene, self._scene.scatterers
-        scene.scatterers = replace(
-            others,
-            range_m=np.append(others.range_m, scene.chest.range_m + behind_m),
-            angle_rad=np.append(others.angle_rad, np.radians(scene.chest.angle_deg + aside_deg)),
-            echo=np.append(others.echo, echo * np.exp(2j * np.pi * self._rng.random())),
-        )
+        scene = self._scene
+        place = (scene.chest.range_m + behind_m, np.radians(scene.chest.angle_deg + aside_deg))
+        added = (*place, echo * np.exp(2j * np.pi * self._rng.random()), 0.0)
+        scene.scatterers = Scatterers(*map(np.append, astuple(scene.scatterers), added))
         scene._motion_mm = np.column_stack([scene._motion_mm, motion_mm])
 
 

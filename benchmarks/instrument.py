@@ -30,11 +30,16 @@ TORSOS = {
 }
 _STILL = {"sway_mm": 0.0, "lurch_mm": 0.0, "lean_mm": 0.0, "wobble_mm": 0.0}
 _EVEN = {"share_spread": 0.0, "abdominal_push": 0.0}
-WITHOUT = {
-    "body motion": Realism(**_STILL),
-    "trade between rib cage and abdomen": Realism(**_EVEN),
-    "either": Realism(**_STILL, **_EVEN),
+_HALF_SWEEP = replace(LIGHT_PROFILE, slope_mhz_per_us=LIGHT_PROFILE.slope_mhz_per_us / 2)
+CHANGED = {
+    "no body motion": {"realism": Realism(**_STILL)},
+    "no trade between rib cage and abdomen": {"realism": Realism(**_EVEN)},
+    "neither": {"realism": Realism(**_STILL, **_EVEN)},
+    "half the sweep": {"profile": _HALF_SWEEP},
+    "two transmitters at once": {"profile": replace(LIGHT_PROFILE, chirp_tx_masks=(0b101,))},
 }
+MIMO = replace(LIGHT_PROFILE, chirp_tx_masks=(1, 2, 4), frame_period_s=0.0065)
+"""The antennas and the frame rate of config/iwr1443-mimo.cfg."""
 SIZES = (1.0, 0.85, 0.7)
 SAME_BLOW_S = 1.0
 
@@ -48,6 +53,7 @@ class Sitting:
     pairs: list
     phase: object
     repeatable: bool
+    false: int
 
     def logs(self, name):
         """(true, reported) for each blow whose FVC and FEV1 both count."""
@@ -72,15 +78,16 @@ def sitting_of(simulated, maneuvers, calibration=None):
         if abs(blow.time_zero_s - truth.time_zero_s) < SAME_BLOW_S
     ]
     true = grade([truth.total for truth in simulated.blows], 0, simulated.subject.age_years)
-    return Sitting(simulated.group, simulated.blows, pairs, summary.pre, true.letter in "AB")
+    false = len(summary.blows) - len(pairs)
+    return Sitting(simulated.group, simulated.blows, pairs, summary.pre, true.letter in "AB", false)
 
 
-def first_day(seed, realism):
+def first_day(seed, realism=TORSOS["default torsos"], profile=LIGHT_PROFILE):
     return simulate_session(
         seed,
         asthma=seed % 3 == 1,
         lung_size=0.6 if seed % 3 == 2 else None,
-        profile=LIGHT_PROFILE,
+        profile=profile,
         realism=realism,
     )
 
@@ -89,9 +96,9 @@ def equal_blows(simulated):
     return sitting_of(simulated, scan(simulated).maneuvers)
 
 
-def child(seed, realism):
+def child(seed, realism, profile):
     """The first day, the second, and the second again with a calibration if there is one."""
-    first = first_day(seed, realism)
+    first = first_day(seed, realism, profile)
     second = replace(first, visit="later", sizes=np.random.default_rng(seed).permutation(SIZES))
     equal, maneuvers = equal_blows(first), scan(second).maneuvers
     sound = [(blow.maneuver, truth) for blow, truth in equal.pairs if blow.verdict == "acceptable"]
@@ -99,8 +106,8 @@ def child(seed, realism):
     return equal, sitting_of(second, maneuvers), own
 
 
-def bronchodilated(seed, realism):
-    before = simulate_session(seed, asthma=True, profile=LIGHT_PROFILE, realism=realism)
+def bronchodilated(seed, realism, profile):
+    before = simulate_session(seed, asthma=True, profile=profile, realism=realism)
     return equal_blows(before), equal_blows(replace(before, phase="post"))
 
 
@@ -155,7 +162,10 @@ def found(sittings):
     verdicts = [blow.verdict for each in sittings for blow, _ in each.pairs]
     count = sum(len(each.truths) for each in sittings)
     acceptable = verdicts.count("acceptable")
-    return f"{len(verdicts) / count:.0%} of {count} found, {acceptable / count:.0%} acceptable"
+    return (
+        f"{len(verdicts) / count:.0%} of {count} found, {acceptable / count:.0%} acceptable, "
+        f"{sum(each.false for each in sittings)} false"
+    )
 
 
 def covered(sittings):
@@ -216,17 +226,19 @@ def report(children):
         )
 
 
+def survey(title, profile):
+    for torso, realism in TORSOS.items():
+        print(f"\n{len(SEEDS)} children, {torso}, {title}")
+        report(Parallel(-1)(delayed(child)(seed, realism, profile) for seed in SEEDS))
+    for torso, realism in list(TORSOS.items())[:2]:
+        print(f"\n{len(TREATED)} children with asthma, {torso}, {title}")
+        visits = Parallel(-1)(delayed(bronchodilated)(seed, realism, profile) for seed in TREATED)
+        report_response(visits)
+
+
 if __name__ == "__main__":
-    for title, realism in TORSOS.items():
-        print(f"\n{len(SEEDS)} children, {title}")
-        report(Parallel(-1)(delayed(child)(seed, realism) for seed in SEEDS))
-    for title, realism in list(TORSOS.items())[:2]:
-        print(f"\n{len(TREATED)} children with asthma, {title}")
-        report_response(Parallel(-1)(delayed(bronchodilated)(seed, realism) for seed in TREATED))
-    for title, realism in WITHOUT.items():
-        equal = Parallel(-1)(delayed(equal_blows)(first_day(seed, realism)) for seed in SEEDS)
-        print(f"Without {title}: FVC scatters by {scatter(equal, 'fvc_l'):.1%}; {found(equal)}")
-    narrow = replace(LIGHT_PROFILE, slope_mhz_per_us=LIGHT_PROFILE.slope_mhz_per_us / 2)
-    days = (replace(first_day(seed, Realism()), profile=narrow) for seed in SEEDS)
-    equal = Parallel(-1)(delayed(equal_blows)(day) for day in days)
-    print(f"With half the sweep: FVC scatters by {scatter(equal, 'fvc_l'):.1%}; {found(equal)}")
+    survey("one transmitter", LIGHT_PROFILE)
+    for title, changed in CHANGED.items():
+        equal = Parallel(-1)(delayed(equal_blows)(first_day(seed, **changed)) for seed in SEEDS)
+        print(f"With {title}: FVC scatters by {scatter(equal, 'fvc_l'):.1%}; {found(equal)}")
+    survey("three transmitters in turn", MIMO)

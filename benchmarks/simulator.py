@@ -12,6 +12,7 @@ from spiradar.subject import Subject
 
 SEEDS = range(400_000, 400_060)
 STRAP_RATE_HZ = 24.2
+AFTER = round(3 * RATE_HZ)
 ADULT = Subject("M", 37, 178, 80)
 
 
@@ -38,6 +39,8 @@ def measures(session):
             "FEV1/FVC, chest less air": seen.fev1_fvc_percent - true.fev1_fvc_percent,
             "PEF/FVC, chest over air": seen.pef_l_s / seen.fvc_l * true.fvc_l / true.pef_l_s,
             "comes back by": (np.maximum.accumulate(trace_mm) - trace_mm).max() / fall_mm,
+            "falls further by": (strap.displacement_mm[end:][:AFTER].max() - trace_mm[-1])
+            / fall_mm,
             "log gain": np.log(fall_mm / true.fvc_l),
         }
 

@@ -126,13 +126,13 @@ def labelled(rises, blows, other):
 
 def for_a_child(curves, seed):
     """Adults' curves as this child might blow them: smaller, quicker, and over sooner."""
-    rng, fvc_l = np.random.default_rng(seed), simulate_session(seed, blows=1).blows[0].total
+    rng, brief = np.random.default_rng(seed), []
     for number in rng.choice(len(curves), 3):
         curve = curves[number]
         rate_hz = curve.rate_hz * rng.uniform(1, 1.3)
         count = (curve.time_zero_s - curve.start_s) * curve.rate_hz + rng.uniform(2.2, 5) * rate_hz
-        values = curve.values[: round(count)]
-        yield replace(curve, values=values * fvc_l / values[-1], rate_hz=rate_hz)
+        brief.append(replace(curve, values=curve.values[: round(count)], rate_hz=rate_hz))
+    return simulate_session(seed).blowing(brief).curves
 
 
 def simulated_cases(seed, radar, curves=(), subject=None):
@@ -188,8 +188,7 @@ def collect(data):
                 own = curves[first : first + 3]
                 jobs.append(delayed(simulated_cases)(seeds.stop + first + radar, radar, own, YOUNG))
         for seed in range(2 * FIRST_SEED, 2 * FIRST_SEED + BRIEF_CHILDREN):
-            own = list(for_a_child(curves, seed))
-            jobs.append(delayed(simulated_cases)(seed, seed % 3 > 0, own))
+            jobs.append(delayed(simulated_cases)(seed, seed % 3 > 0, for_a_child(curves, seed)))
         for path in real_recordings(data / "chest"):
             jobs += [delayed(real_cases)(path, variant) for variant in range(len(VARIANTS))]
             torsos = range(TORSOS[path.parent.name in NO_BLOW_FOLDERS])

@@ -2,7 +2,7 @@
 
 It learns from simulated children in varied worlds, a third of whom blow the real adult curves in
 $SPIRADAR_REAL_DATA. The size's weights give the least scatter within a sitting, on two conditions:
-a change of size keeps a slope of 1, and the correction does not vary with the true FEV1/FVC.
+a change of size keeps a slope of 1, and the correction has no linear trend with FEV1/FVC.
 """
 
 import argparse
@@ -69,9 +69,7 @@ def sitting(seed, curves):
         realism=realism,
     )
     if curves and seed % 3 == 0:
-        fvc_l = session._capacity_l
-        own = [curves[number] for number in rng.choice(len(curves), BLOWS)]
-        return replace(session, curves=[replace(c, values=c.values * fvc_l / c.total) for c in own])
+        return session.blowing([curves[number] for number in rng.choice(len(curves), BLOWS)])
     return session
 
 

@@ -71,6 +71,7 @@ def test_each_real_curve_gives_one_maneuver(real_data):
     [
         RadarProfile(loops=2),
         replace(LIGHT_PROFILE, chirp_tx_masks=(1, 4)),
+        replace(LIGHT_PROFILE, chirp_tx_masks=(1, 2, 4), frame_period_s=0.0065),
         replace(LIGHT_PROFILE, rx_mask=1),
         replace(LIGHT_PROFILE, frame_period_s=0.01),
         replace(LIGHT_PROFILE, frame_period_s=0.0033),
@@ -176,7 +177,7 @@ def test_a_parent_beside_the_child_is_named_and_hardly_changes_the_blow(seed, ph
     realism = replace(MANNEQUIN, receiver_phase_error_deg=phase_error_deg)
     session = light(seed, realism=realism)
     (alone,), scene = scan(session).maneuvers, session._played[0].scene
-    parent = (session.chest.range_m + 0.03, np.radians(session.chest.angle_deg + 40), 1.3)
+    parent = (session.chest.range_m + 0.03, np.radians(session.chest.angle_deg + 40), 1.3, 0)
     scene.scatterers = Scatterers(*map(np.append, astuple(scene.scatterers), parent))
     breaths_mm = 2 * np.sin(1.5 * np.arange(len(scene._motion_mm)) / MOTION_RATE_HZ)
     scene._motion_mm = np.column_stack([scene._motion_mm, breaths_mm])

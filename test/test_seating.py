@@ -24,7 +24,7 @@ def seated(seed, range_m, blows=1):
 
 def add(session, range_m, echo, motion_mm):
     scene = session._played[0].scene
-    scene.scatterers = Scatterers(*map(np.append, astuple(scene.scatterers), (range_m, 0, echo)))
+    scene.scatterers = Scatterers(*map(np.append, astuple(scene.scatterers), (range_m, 0, echo, 0)))
     scene._motion_mm = np.column_stack([scene._motion_mm, motion_mm])
 
 

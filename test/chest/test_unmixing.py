@@ -40,18 +40,33 @@ def test_the_chest_does_not_follow_whichever_part_echoes_most(strongest):
     assert gain_seen(amplitudes, TRACKER.chest_weighting) == pytest.approx(expected, abs=0.03)
 
 
+def two_parts_seen(profile, apart_m, antennas):
+    """Against their mean. They move by 85 and 115% of it, and the first echoes more.
+
+    `antennas` (transmitters, 2) has each part's phasor at the one receiver.
+    """
+    moved_rad = np.outer(BREATH_RAD, (0.85, 1.15))
+    places = 12.1 + (moved_rad * profile.mm_per_rad / 1e3 - (0, apart_m)) / profile.range_bin_m
+    tones = np.exp(2j * np.pi * places[..., None] * np.arange(-32, 32) / 64)
+    samples = ((3, 1) * np.exp(1j * moved_rad))[:, None] * np.array(antennas) @ tones
+    samples += 0.002 * np.random.default_rng(0).normal(size=(*samples.shape[:2], 128)).view(complex)
+    block = RangeBlock(np.arange(len(samples)), np.fft.fft(samples).astype("c8")[:, :, None])
+    ranges_m = profile.range_bin_m * np.arange(64)
+    torso = Torso(block, ranges_m, replace(profile, rx_mask=1), ranges_m[12], (0, 999))
+    return torso.displacement_mm[-1] / profile.mm_per_rad / BREATH_RAD[-1]
+
+
 @pytest.mark.parametrize("slope_mhz_per_us", [70, 35])
 def test_one_receiver_unmixes_two_parts_by_their_range_with_wide_bins_too(slope_mhz_per_us):
-    profile = replace(LIGHT_PROFILE, rx_mask=1, slope_mhz_per_us=slope_mhz_per_us)
-    moved_rad = np.outer(BREATH_RAD, (0.85, 1.15))
-    places = np.add((12, 12 - 0.03 / profile.range_bin_m), 0.1)
-    tones = np.exp(2j * np.pi * np.outer(places, np.arange(64)) / 64)
-    samples = (3, 1) * np.exp(1j * moved_rad) @ tones
-    samples += 0.002 * np.random.default_rng(0).normal(size=(len(samples), 128)).view(complex)
-    block = RangeBlock(np.arange(len(samples)), np.fft.fft(samples).astype("c8")[:, None, None])
-    ranges_m = profile.range_bin_m * np.arange(64)
-    found_mm = Torso(block, ranges_m, profile, ranges_m[12], (0, 999)).displacement_mm[-1]
-    assert found_mm / profile.mm_per_rad == pytest.approx(moved_rad[-1].mean(), rel=0.04)
+    profile = replace(LIGHT_PROFILE, slope_mhz_per_us=slope_mhz_per_us)
+    assert two_parts_seen(profile, 0.03, [(1, 1)]) == pytest.approx(1, rel=0.04)
+
+
+def test_a_raised_transmitter_unmixes_the_abdomen_from_the_rib_cage_at_one_range():
+    below = np.exp(-1j * np.pi * 0.17 / 0.85)
+    both = replace(LIGHT_PROFILE, chirp_tx_masks=(1, 2))
+    assert two_parts_seen(both, 0, [(1, 1), (1, below)]) == pytest.approx(1, rel=0.03)
+    assert two_parts_seen(LIGHT_PROFILE, 0, [(1, 1)]) < 0.9
 
 
 def test_a_weak_still_part_is_followed_behind_strong_moving_ones():

@@ -1,5 +1,6 @@
 import json
 from dataclasses import astuple, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,22 @@ def test_a_bronchodilator_is_not_overstated_where_the_chest_hides_the_tail():
     )
     assert true[:2] == pytest.approx((1.0, 1.28), abs=0.02)
     assert found == pytest.approx(true, rel=0.05)
+
+
+def test_a_noisy_ratio_is_right_on_average_in_points():
+    def noisy(number, emptying_s, error):
+        seen = half_seen_tail(emptying_s * np.exp(error), replace(CHILD, id=f"S{number}"))
+        return replace(seen, reference=sketch_reference(sketch_volume(2.5, emptying_s)))
+
+    cases = product(np.linspace(0.35, 0.9, 12), (-0.5, 0, 0.5))
+    examples = [noisy(number, *case) for number, case in enumerate(cases)]
+    estimator = fit("robust", examples)
+    errors = [
+        estimator.estimate(each.breath, CHILD).indices.fev1_fvc_percent
+        - indices_of(each.reference).fev1_fvc_percent
+        for each in examples
+    ]
+    assert abs(np.mean(errors)) < 0.3 < np.std(errors) / 10
 
 
 def test_the_shipped_model_does_not_take_compressed_gas_for_air_in_obstruction():

@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,18 +10,24 @@ from spiradar.radar.frames import combine_chirps
 from spiradar.radar.profile import RadarProfile
 from spiradar.simulation.cohort import simulate_cohort
 from spiradar.simulation.echo import Receiver
+from spiradar.simulation.episodes import maneuver
 from spiradar.simulation.lungs import lungs_with
 from spiradar.simulation.scene import Scatterers
-from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
-from spiradar.simulation.settings import Realism
+from spiradar.simulation.session import (
+    LIGHT_PROFILE,
+    simulate_person,
+    simulate_session,
+    simulate_subject,
+)
+from spiradar.simulation.settings import MANNEQUIN, MOTION_RATE_HZ, Realism
 from spiradar.spirometer.references import read_reference
 
 
 def test_an_echo_obeys_fmcw_physics():
-    profile = RadarProfile(chirp_tx_masks=(1,), loops=1)
-    nothing = Scatterers(np.ones(1), np.zeros(1), np.zeros(1, complex))
+    profile = RadarProfile(chirp_tx_masks=(1, 2, 4), loops=1)
+    nothing = Scatterers(np.ones(1), np.zeros(1), np.zeros(1, complex), np.zeros(1))
     receiver = Receiver(profile, Realism(noise_counts=0), nothing, np.random.default_rng(0))
-    target = Scatterers(np.array([0.857]), np.radians([20.0]), np.ones(1, complex))
+    target = Scatterers(np.array([0.857]), np.radians([20.0]), np.ones(1, complex), np.array([0.1]))
     motion_mm = np.array([[0.0], [0.5], [43.0]])
     samples = receiver.samples(np.arange(3), target, motion_mm, 0 * motion_mm, 1 + 0 * motion_mm)
     bins = np.fft.fft(samples[:, 0])
@@ -28,6 +35,9 @@ def test_an_echo_obeys_fmcw_physics():
     assert abs(bins[:, 0]).argmax(axis=1).tolist() == [20, 20, 21]
     assert np.angle(bins[1, 0, 20] / bins[0, 0, 20]) == pytest.approx(4 * np.pi * 0.5 / 3.787, 0.01)
     assert np.angle(bins[0, 1, 20] / bins[0, 0, 20]) == pytest.approx(np.pi * 0.342, 0.01)
+    # The middle transmitter is half a wavelength above the others.
+    left, middle, right = np.fft.fft(samples[0, :, 0])[:, 20]
+    assert np.angle(middle**2 / left / right) == pytest.approx(2 * np.pi * np.sin(0.1), 0.01)
 
 
 def test_frames_depend_on_the_seed_and_not_on_the_block_size():
@@ -54,6 +64,20 @@ def test_any_lungs_that_can_be_drawn_blow_their_ratio(ratio, peak, shape):
     volume_l = lungs_with(3.0, ratio, peak, shape).empty(effort)
     blow = cut_expiration(volume_l, 500, back_extrapolate(volume_l, 500))
     assert indices_of(blow).fev1_fvc_percent == pytest.approx(100 * ratio, abs=0.2)
+
+
+def test_ribs_are_raised_before_a_blow_pushed_or_late_in_it_and_let_go_after_it():
+    def shifted_l(push, lift):
+        person = simulate_person(0, simulate_subject(0), False, MANNEQUIN)
+        habits, realism = replace(person.habits, push=push, lift=lift), Realism(share_spread=0)
+        blow_l = -2 * np.expm1(-np.arange(5 * MOTION_RATE_HZ) / MOTION_RATE_HZ / 0.4)
+        episode = maneuver(blow_l, 2.0, habits, realism, np.random.default_rng(0))
+        return episode.shifted_l[[0, episode.blow.start, episode.blow.stop, -1]]
+
+    unit_l, usual_l = 2 * Realism().abdominal_push, shifted_l(0, 2)
+    assert shifted_l(0, 3) - usual_l == pytest.approx([0, -unit_l, -unit_l, 0], abs=0.01)
+    assert shifted_l(1, 2) - usual_l == pytest.approx([0, 0, -unit_l, 0], abs=0.01)
+    assert shifted_l(-2, 2) - usual_l == pytest.approx([0, 0, 2 * unit_l, 0], abs=0.01)
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -82,21 +83,28 @@ def measure(
 
 def credit_repeats(blows: Sequence[Blow], subject: Subject) -> tuple[Blow, ...]:
     """A visit's blows as they stand together. No value changes."""
-    standing = [blow for blow in blows if blow.fvc_verdict != "rejected"]
+    rules = (
+        ("early-stop", partial(_reaches_the_best, subject), "Its FVC repeats the best"),
+        ("doubtful", _like_a_sure_one, "But it is like one that was"),
+    )
 
     def credited(blow: Blow) -> Blow:
-        others = [each for each in standing if each is not blow and each.phase == blow.phase]
         quality = blow.quality
-        if "early-stop" in quality.codes and _reaches_the_best(blow, others, subject):
-            quality = excused(quality, "early-stop", "Its FVC repeats the best, so it counts.")
-        if "doubtful" in quality.codes and _like_a_sure_one(blow, others):
-            quality = excused(quality, "doubtful", "But it is like one that was, so it counts.")
+        for code, repeated, why in rules:
+            if code in quality.codes and repeated(blow, _beside(blow, blows)):
+                quality = excused(quality, code, f"{why}, so it counts.")
         return blow if quality is blow.quality else replace(blow, quality=quality)
 
     return tuple(map(credited, blows))
 
 
-def _reaches_the_best(blow: Blow, others: list[Blow], subject: Subject) -> bool:
+def _beside(blow: Blow, blows: Sequence[Blow]) -> list[Blow]:
+    """The phase's other blows whose FVC stands."""
+    others = (each for each in blows if each is not blow and each.phase == blow.phase)
+    return [each for each in others if each.fvc_verdict != "rejected"]
+
+
+def _reaches_the_best(subject: Subject, blow: Blow, others: list[Blow]) -> bool:
     """Of the earlier blows or, if there were none, of the later ones (ATS/ERS 2019)."""
     if not others:
         return False

@@ -9,8 +9,8 @@ from spiradar.simulation.scene import Scatterers
 from spiradar.simulation.settings import Realism
 
 COUNTS_AT_ONE_METER = 220.0
-_TRANSMITTER_PLACES = (0, 2, 4)
-"""Along the receivers' line, in half wavelengths, as on the IWR1443BOOST."""
+_TRANSMITTER_PLACES = np.array([(0, 0), (2, 1), (4, 0)])
+"""Along the receivers' line and above it, in half wavelengths, as on the IWR1443BOOST."""
 _PHASE_NOISE_RAD = 1e-3
 _NOISE_POOL = 1 << 19
 
@@ -100,11 +100,11 @@ class Receiver:
     def _antennas(self, scatterers: Scatterers) -> Complexes:
         """Each scatterer's amplitude at each antenna: (chirps, receivers, scatterers)."""
         profile = self._profile
-        step_rad = np.pi * np.sin(scatterers.angle_rad)
-        each = np.exp(1j * np.outer(_TRANSMITTER_PLACES, step_rad))
+        steps_rad = np.pi * np.sin([scatterers.angle_rad, scatterers.elevation_rad])
+        each = np.exp(1j * _TRANSMITTER_PLACES @ steps_rad)
         enabled = np.array(profile.chirp_tx_masks)[:, None] >> np.arange(3) & 1
         transmitted = np.tile(enabled @ each, (profile.loops, 1))
-        received = np.exp(1j * np.outer(profile.receiver_numbers, step_rad))
+        received = np.exp(1j * np.outer(profile.receiver_numbers, steps_rad[0]))
         received *= self._receiver_phasors[:, None]
         amplitude = scatterers.echo * np.cos(scatterers.angle_rad) / scatterers.range_m**2
         amplitude *= COUNTS_AT_ONE_METER * self._scale

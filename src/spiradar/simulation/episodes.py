@@ -11,6 +11,8 @@ from spiradar.simulation.settings import MOTION_RATE_HZ, Fault, Realism
 
 _RESIDUAL = 0.25
 """The gas that stays in the lungs, as a share of the vital capacity."""
+_MOST_PUSH = 2.5
+"""Real ribs came back by a fifth at most, while the last of the air flowed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +100,13 @@ def maneuver(
 
     blown_l = np.pad(expiration_l, (len(before), len(after)), "edge")
     share_in, share_out = realism.share_spread * rng.normal(size=2)
-    push = realism.abdominal_push * max(habits.push + rng.normal(0, 0.8), -0.4)
-    pushing = step(times_s - rng.uniform(0.2, 0.7), rng.uniform(1.0, 1.8)) * straining
     shifted_l = share_in * (volume_l - blown_l * settling) + share_out * blown_l * settling
-    shifted_l -= push * expiration_l[-1] * pushing
+    push = min(habits.push + rng.normal(0, 0.8), _MOST_PUSH)
+    pushing = step(times_s - rng.uniform(0.2, 0.7), rng.uniform(1.0, 1.8))
+    lift = max(habits.lift + rng.spawn(1)[0].normal(0, 0.6), 0)
+    lifting = np.pad(before / full_l, (0, len(volume_l) - len(before)), constant_values=1)
+    strain = (push * pushing + lift * lifting) * straining
+    shifted_l -= realism.abdominal_push * expiration_l[-1] * strain
     squeeze = realism.compression * habits.strength * np.exp(rng.normal(0, 0.15))
     compressed_l = squeeze * _pressure(blown_l, times_s) * straining
     compressed_l *= (1 + _RESIDUAL) * expiration_l[-1] - blown_l

@@ -28,6 +28,9 @@ class Habits:
     lean: float
     hold_s: float
     push: float
+    """How hard the abdomen pushes the ribs out in a blow. Below 0, the ribs follow it late."""
+    lift: float
+    """How far the ribs are raised for the breath in, and kept so until the blow is over."""
     strength: float
 
 
@@ -75,7 +78,8 @@ def draw_person(
         lurch=rng.normal(0, 0.7),
         lean=rng.normal(-0.3, 0.6),
         hold_s=realism.hold_s * np.exp(rng.normal(0, 0.9)),
-        push=rng.normal(1, 0.5),
+        push=rng.normal(0.3, 1.5),
+        lift=rng.spawn(1)[0].normal(1.3, 1),
         strength=rng.uniform(0.2, 1.8),
     )
     mm_per_liter = (

@@ -1,5 +1,6 @@
 """One sitting: a person in a chair, in a furnished room, as a set of scatterers over time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,11 +25,17 @@ class Scatterers:
     range_m: Floats
     angle_rad: Floats
     echo: Complexes
+    elevation_rad: Floats
 
 
-def _scatterers(rng: np.random.Generator, rows: list[tuple[float, float, float]]) -> Scatterers:
+def _scatterers(
+    rng: np.random.Generator, rows: list[tuple[float, float, float]], up_m: Sequence[float] = ()
+) -> Scatterers:
+    """The first are `up_m` above the radar, and the others level with it."""
     range_m, angle_rad, echo = np.array(rows, float).reshape(-1, 3).T
-    return Scatterers(range_m, angle_rad, echo * np.exp(2j * np.pi * rng.random(len(rows))))
+    elevation_rad = np.arcsin(np.pad(up_m, (0, len(rows) - len(up_m))) / range_m)
+    phasors = np.exp(2j * np.pi * rng.random(len(rows)))
+    return Scatterers(range_m, angle_rad, echo * phasors, elevation_rad)
 
 
 def draw_furniture(rng: np.random.Generator, realism: Realism) -> Scatterers:
@@ -92,7 +99,7 @@ class Scene:
         bystander = (distance_m + rng.uniform(0.25, 1.1), side, rng.uniform(1.5, 3.0))
         rows += [bystander] * (rng.random() < realism.bystander_chance)
         self._bystander_hz, self._bystander_mm = rng.uniform(0.18, 0.3), rng.uniform(1.5, 2.5)
-        self.scatterers = _scatterers(rng, rows)
+        self.scatterers = _scatterers(rng, rows, torso.up_m.tolist())
 
         # Three independent sways: the trunk's, the hand's and the bystander's.
         self._sway_hz = np.exp(rng.uniform(np.log(0.02), np.log(0.6), (3, _SWAY_TONES)))

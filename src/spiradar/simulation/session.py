@@ -118,6 +118,12 @@ class SimulatedSession:
     def frame_count(self) -> int:
         return int((self._played[0].scene.end_s - 0.01) * self.profile.frame_rate_hz)
 
+    def blowing(self, curves: Sequence[Expiration]) -> "SimulatedSession":
+        """The same session with these recorded blows, each scaled to the child's own FVC."""
+        fvc_l = self._person.lungs[self.phase].capacity_l
+        own = [replace(curve, values=curve.values * fvc_l / curve.total) for curve in curves]
+        return replace(self, curves=own, blow_count=len(own))
+
     def blocks(self, frames_per_block: int) -> Iterator[FrameBlock]:
         for first in range(0, self.frame_count, frames_per_block):
             yield from self._played[0].blocks(

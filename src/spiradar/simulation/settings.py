@@ -51,7 +51,7 @@ class Realism:
     share_spread: float = 0.11
     """Of the rib cage's share of the volume, between blows."""
     abdominal_push: float = 0.12
-    """How far the straining abdomen pushes the rib cage back out, as a share of the blow."""
+    """The unit of `Habits.push` and `Habits.lift`, as a share of the blow."""
     compression: float = 0.08
     """The share of the lungs' gas that a blast compresses. The chest leads the air by it."""
     curvature: float = 0.38

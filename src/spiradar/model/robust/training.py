@@ -25,7 +25,7 @@ GAIN_EXPONENTS = (0.61, 0.3)
 _SQUEEZED = 0.045
 """The chest's first second includes the gas that is still compressed, the more so in obstruction.
 So liters per mm rise with its log odds by this. The gain's spread hides that in a cohort; it was
-measured between blows of one simulated sitting."""
+measured within simulated sittings, where the gain is constant."""
 
 # The priors. Rows: log FVC, the ratio's log odds and log PEF/FVC. Columns: 1; the chest's three;
 # its breath in; predicted FVC, predicted ratio and BMI. A coefficient with no SD is fixed: liters

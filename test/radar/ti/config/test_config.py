@@ -45,7 +45,7 @@ def parse(text):
     return parse_config(text, Path("a.cfg"))
 
 
-@pytest.mark.parametrize("name", ["iwr1443", "xwr1642", "xwr1843", "xwr6843"])
+@pytest.mark.parametrize("name", ["iwr1443", "iwr1443-mimo", "xwr1642", "xwr1843", "xwr6843"])
 def test_each_chips_profile_breaks_no_rule_and_has_idle_time_to_spare(name):
     config = read_config(SHIPPED / f"{name}.cfg")
     layout = SampleLayout("four-lane" if config.interleaved else "two-lane")
