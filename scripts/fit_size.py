@@ -15,7 +15,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from spiradar.breath.fit import fit_breath
-from spiradar.breath.size import SHIPPED
+from spiradar.breath.size import SHIPPED, odd_breath_in
 from spiradar.breath.views import Views
 from spiradar.maneuver.indices import indices_of
 from spiradar.pipeline import scan
@@ -30,7 +30,7 @@ SEEDS, BLOWS = range(30_000, 31_400), 4
 SAME_BLOW_S = 1.0
 LEANING = 0.1
 """What a child who leans far counts in the size's weights. Such a blow is flagged, not mended."""
-BETWEEN = 0.1
+BETWEEN = 0.08
 """What the correction's variance between people costs, so that an unusual torso is not misread."""
 SEATED, WILD = 0.5, 0.6
 """What signs of a lean cost in a child who sits still, and the largest error to learn them from."""
@@ -83,7 +83,8 @@ def cases_of(seed, blows, maneuvers):
         log_l = np.log(true.fvc_l * true.fev1_l) / 2
         log_mm = np.log(fit.size.rise_mm**2 * fit.indices.ratio_percent / 100) / 2
         ratio = true.fev1_l / true.fvc_l
-        yield Case(seed, fit.size.views, fit.size.inspired, log_mm - log_l, log_l, ratio)
+        inspired = odd_breath_in(fit.size.inspired)
+        yield Case(seed, fit.size.views, inspired, log_mm - log_l, log_l, ratio)
 
 
 def simulated_cases(seed, curves):

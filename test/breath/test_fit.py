@@ -67,7 +67,7 @@ def test_the_breath_in_is_read_by_itself(size_mm, from_s, to_s):
         return np.interp(times_s, (from_s, to_s), (0, size_mm))
 
     blow = maneuver(lead_s=15, at_s=20, hold_s=4, extra_mm=other_mm)
-    assert fit_breath(blow).inspired == pytest.approx(0.7, abs=0.02)
+    assert fit_breath(blow).size.inspired == pytest.approx(0.7, abs=0.02)
 
 
 def test_the_shapes_hold_real_blows(real_data):

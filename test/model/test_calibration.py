@@ -80,7 +80,9 @@ def test_an_older_calibration_of_a_chest_trace_is_not_rescaled():
 
 def test_the_shipped_model_gives_a_stored_calibrations_own_blow_its_values():
     calibration = load_calibration(FORMATS / "calibration-3.json")
-    own = replace(fit_breath(BLOW), indices=calibration.radar, inspired=calibration.inspired)
+    breath = fit_breath(BLOW)
+    size = replace(breath.size, inspired=calibration.inspired)
+    own = replace(breath, indices=calibration.radar, size=size)
     estimate = load_model().estimator.estimate(own, CHILD, calibration)
     assert astuple(estimate.indices) == pytest.approx((2.5, 2.1, 84.0, 5.0), rel=0.003)
 

@@ -70,6 +70,11 @@ def test_a_change_counts_in_full_whatever_came_before(path, share):
     assert model.estimate(smaller, CHILD, [BLOW]).indices == alone
 
 
+def after_a_usual_breath_in(chest_l):
+    breath = fit_breath(sketch_maneuver(chest_l))
+    return replace(breath, size=replace(breath.size, inspired=0.75))
+
+
 def half_seen_tail(emptying_s, subject=CHILD):
     """The chest shows the first second in full, and then half of what the lungs do."""
     volume_l = sketch_volume(2.5, emptying_s)
@@ -77,7 +82,7 @@ def half_seen_tail(emptying_s, subject=CHILD):
     first_second = round((reference.time_zero_s + 1) * reference.rate_hz)
     seen_l = volume_l.copy()
     seen_l[first_second:] = (volume_l[first_second:] + volume_l[first_second]) / 2
-    breath = replace(fit_breath(sketch_maneuver(seen_l)), inspired=0.75)
+    breath = after_a_usual_breath_in(seen_l)
     return Example(subject, "pre", breath, reference)
 
 
@@ -119,7 +124,7 @@ def test_the_shipped_model_does_not_take_compressed_gas_for_air_in_obstruction()
         since_s = (np.arange(len(volume_l)) / reference.rate_hz - reference.time_zero_s).clip(0)
         pressure = np.minimum(since_s / 0.08, 1) * (1 + np.exp(-since_s / 1.5)) / 2
         chest_l = volume_l + 0.08 * pressure * (1.25 * 2.5 - volume_l)
-        breath = replace(fit_breath(sketch_maneuver(chest_l)), inspired=0.75)
+        breath = after_a_usual_breath_in(chest_l)
         found = load_model().estimator.estimate(breath, CHILD).indices
         return (
             np.array([breath.indices.first_second_mm, found.fev1_l]) / indices_of(reference).fev1_l

@@ -246,7 +246,7 @@ def test_a_short_breath_in_alone_is_no_lean():
     shorter = np.where(blow.times_s < -0.2, 0.55, 1)
     chest_mm, parts_mm = shorter * blow.displacement_mm, shorter * blow.parts_mm
     breath = fit_breath(replace(blow, displacement_mm=chest_mm, parts_mm=parts_mm))
-    assert breath.inspired == pytest.approx(0.4, abs=0.02)
+    assert breath.size.inspired == pytest.approx(0.4, abs=0.02)
     assert assess_breath(breath).verdict == A
 
 

@@ -10,7 +10,7 @@ from spiradar.breath.fitting import ShapePosterior, fit_shapes
 from spiradar.breath.separation import SHORTEST_S, Breath, body_motion_of, chest_of, separate
 from spiradar.breath.settings import DEFAULT_SETTINGS, BreathSettings
 from spiradar.breath.shapes import library
-from spiradar.breath.size import Size, inspired_share, size_of
+from spiradar.breath.size import Size, size_of
 from spiradar.breath.views import views_of
 from spiradar.maneuver.expiration import RATE_HZ, Expiration, back_extrapolate
 from spiradar.maneuver.indices import ChestIndices, chest_indices_of
@@ -24,17 +24,12 @@ _LEAST_SIZE_MM = 0.1
 
 @dataclass(frozen=True, eq=False)
 class BreathFit:
-    """`curve` has the posterior mean's shape and the blow's size, in mm; it never falls.
-
-    `inspired` is the breath in before the blow, as a share of the blow. People start it from a
-    similar lung volume, so it hints at how the chest wall bends the curve.
-    """
+    """`curve` has the posterior mean's shape and the blow's size, in mm; it never falls."""
 
     maneuver: Maneuver
     breath: Breath
     curve: Expiration
     indices: ChestIndices
-    inspired: float
     size: Size
 
     @cached_property
@@ -68,8 +63,7 @@ def fit_breath(maneuver: Maneuver, settings: BreathSettings = DEFAULT_SETTINGS) 
     start_s = maneuver.time_zero_s + float(times_s[start])
     zero_s = back_extrapolate(values_mm, RATE_HZ).time_zero_s
     curve = Expiration(values_mm, RATE_HZ, start_s, start_s + zero_s)
-    inspired = inspired_share(breath, rise_mm)
-    return BreathFit(maneuver, breath, curve, chest_indices_of(curve), inspired, size)
+    return BreathFit(maneuver, breath, curve, chest_indices_of(curve), size)
 
 
 def steadied_mm(maneuver: Maneuver) -> Floats:

@@ -32,7 +32,8 @@ class Size:
     """`rise_mm` is the fitted rise of the chest less the trunk, and `mm` that once corrected.
 
     `over_chest` is the rise that the views alone give, over the chest's own: 1 for a chest trace.
-    `inspired` is the log of the breath in over the usual one, as far as it can tell of a lean.
+    `inspired` is the breath in over that rise. People start it from a similar lung volume, so it is
+    a second view of the size, and hints at how the chest wall bends the curve.
     `lean` is the evidence that one still spoils the size, in SDs of children who sit still. It is
     above 0 for a lean away from the radar.
     """
@@ -50,11 +51,15 @@ def size_of(breath: Breath, rise_mm: float, views: Views, settings: BreathSettin
     for_size, for_lean, lean_by_inspired = _weights()
     size_mm = rise_mm * math.exp(for_size @ views.vector)
     over_chest = size_mm / rise_mm / (1 + float(views.trunk[-1]))
-    inspired = math.log(inspired_share(breath, size_mm) / USUAL_INSPIRED)
-    size_mm *= math.exp(settings.inspiration_weight * inspired)
-    inspired = min(max(inspired, -_MOST_TELLING), _MOST_TELLING)
-    lean = for_lean @ views.vector + lean_by_inspired * inspired if breath.parts else 0.0
-    return Size(size_mm, rise_mm, over_chest, views, inspired, float(lean))
+    inspired = _inspired_share(breath, size_mm)
+    size_mm *= (inspired / USUAL_INSPIRED) ** settings.inspiration_weight
+    lean = for_lean @ views.vector + lean_by_inspired * odd_breath_in(inspired)
+    return Size(size_mm, rise_mm, over_chest, views, inspired, float(lean) if breath.parts else 0.0)
+
+
+def odd_breath_in(inspired: float) -> float:
+    """The log of this share over the usual one, as far as it can tell of a lean."""
+    return min(max(math.log(inspired / USUAL_INSPIRED), -_MOST_TELLING), _MOST_TELLING)
 
 
 @cache
@@ -74,7 +79,7 @@ def inspired_mm(breath: Breath, size_mm: float) -> float:
     )
 
 
-def inspired_share(breath: Breath, size_mm: float) -> float:
+def _inspired_share(breath: Breath, size_mm: float) -> float:
     """The same as a share of the blow; `USUAL_INSPIRED` where none was seen."""
     share = inspired_mm(breath, size_mm) / size_mm
     return float(np.clip(share, *_PLAUSIBLE_INSPIRED)) if share > 0.25 else USUAL_INSPIRED

@@ -21,10 +21,8 @@ _BREATHING_MM_S = 2.5
 """A chest that is slower than this may only be swaying."""
 _USUAL_MM = 1.0
 """So much breathing at the usual share is added to the breath in, for when little was seen."""
-_USUAL_GAIN = 0.36
-"""How much the torso's stiller parts breathe, against the chest."""
-_PARTS_DOUBT, _LEAST_VARIANCE_MM2 = 2.5, 0.006
-"""Parts whose weights, in 1/mm², sum to the first count by half. None is better than the second."""
+_PARTS_DOUBT = 2.5
+"""Parts whose weights, in 1/mm², sum to this count by half."""
 _USUAL_DEFORMATION, _UNUSUAL = 0.42, 1.2
 """Against the chest's own motion. A torso is expected within this factor of its own breath in."""
 _DEFORMED_BY_TRUNK_MM = 0.45
@@ -45,11 +43,9 @@ class Views:
     deformation: Floats
     """The torso's change of shape beyond its usual share, and then the same in the breath in.
     Air deforms it, and a lurch hardly does."""
-    stiller: Floats
-    """The same for the rise of the parts that breathe least. A lurch carries them too."""
     late: Floats
-    """Two values alone: how far those parts, and the deformation, rose in the last span beyond
-    their own shares of the breath in and the blast. A slow lean leaves those shares alone."""
+    """Two values alone: how far the parts that breathe least, and the deformation, rose in the last
+    span beyond their own shares of the breath in and the blast. A slow lean leaves those alone."""
 
     @property
     def vector(self) -> Floats:
@@ -67,43 +63,36 @@ def views_of(chest: Breath, own: ShapePosterior, breath: Breath, fit: ShapePoste
     parts, times_s, size_mm = breath.parts, breath.times_s, max(fit.size_mm, 1.0)
     unseen = np.zeros(len(SPANS_S) + 1)
     if parts is None:
-        return Views(unseen, unseen[1:], unseen, unseen, unseen[:2])
+        return Views(unseen, unseen[1:], unseen, unseen[:2])
     rising = _rising(times_s)
     curve = rising[:, breath.blow] @ fit.shares
-    steps_mm = np.diff(breath.trace_mm)
-    inspiring = (abs(steps_mm) > _BREATHING_MM_S * np.diff(times_s)) & parts.before[1:]
-
-    def share_of_breath_in(moved_mm: Floats, usual: float) -> float:
-        total_mm = abs(steps_mm) @ inspiring + _USUAL_MM
-        return float((moved_mm @ inspiring + usual * _USUAL_MM) / total_mm)
-
     deformation = unseen
     if parts.deformed_mm is not None:
-        before = share_of_breath_in(parts.deformed_mm, _USUAL_DEFORMATION)
+        inspired_mm = abs(_breathing_steps_mm(breath.trace_mm, times_s)) * parts.before[1:]
+        before = parts.deformed_mm @ (inspired_mm > 0) + _USUAL_DEFORMATION * _USUAL_MM
+        before /= inspired_mm.sum() + _USUAL_MM
         # A torso that is unlike the usual one in its breath in is held to nearly its own share.
         usual = np.clip(_USUAL_DEFORMATION, before / _UNUSUAL, before * _UNUSUAL)
         deformed_mm = rising[:, 1:] @ np.cumsum(parts.deformed_mm) - _DEFORMED_BY_TRUNK_MM
         deformation = np.append(deformed_mm / size_mm - usual * curve, before - usual)
-
-    gains, hands = parts.gains(breath.trace_mm)
-    weights = ~hands * np.maximum(1 - gains, 0) ** 2 / (parts.errors_mm**2 + _LEAST_VARIANCE_MM2)
-    beyond_mm = weights @ (parts.traces_mm - _USUAL_GAIN * chest.trace_mm)
-    beyond_mm /= weights.sum() + _PARTS_DOUBT
-    stiller_before = share_of_breath_in(np.sign(steps_mm) * np.diff(beyond_mm), 0)
     views = (
         np.append(rising @ (chest.trace_mm - breath.trace_mm), own.size_mm - fit.size_mm) / size_mm,
         rising @ breath.trace_mm / size_mm - curve,
         deformation,
-        np.append(rising @ beyond_mm / size_mm, stiller_before),
         _late(parts, times_s, rising[-1]),
     )
     return Views(*(each.clip(-_MOST, _MOST) for each in views))
 
 
+def _breathing_steps_mm(trace_mm: Floats, times_s: Floats) -> Floats:
+    """Its steps (samples - 1,), or 0 where they are slow."""
+    steps_mm = np.diff(trace_mm)
+    return steps_mm * (abs(steps_mm) > _BREATHING_MM_S * np.diff(times_s))
+
+
 def _late(parts: Parts, times_s: Floats, rising: Floats) -> Floats:
     steps_mm = np.diff(parts.chest_mm)
-    air = np.sign(steps_mm) * (abs(steps_mm) > _BREATHING_MM_S * np.diff(times_s))
-    air *= times_s[1:] < _BLAST_S
+    air = np.sign(_breathing_steps_mm(parts.chest_mm, times_s)) * (times_s[1:] < _BLAST_S)
 
     def shares(traces_mm: Floats) -> tuple[Floats, Floats]:
         """Of the chest's motion while air moved quickly, and how much more of its late rise."""

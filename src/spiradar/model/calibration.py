@@ -107,7 +107,7 @@ def calibrate_printed(
 ) -> Calibration:
     """From one or more sound blows of a sitting, and the values that a spirometer printed."""
     breaths = [fit_breath(maneuver) for maneuver in maneuvers]
-    *chest, inspired = _typical([(*astuple(each.indices), each.inspired) for each in breaths])
+    *chest, inspired = _typical([(*astuple(each.indices), each.size.inspired) for each in breaths])
     content = {
         "format": FORMAT,
         "version": VERSION,

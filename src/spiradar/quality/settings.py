@@ -32,7 +32,7 @@ class QualitySettings:
 
     most_surge_per_s: float = 0.5
     most_retreat_share: float = 0.45
-    most_lean: float = 1.75
+    most_lean: float = 1.6
     most_recoil_per_s: float = 1.8
     most_dip_per_s: tuple[float, float] = (0.38, 0.42)
     """For a radar, and for a chest trace, from which no wobble can be taken out."""

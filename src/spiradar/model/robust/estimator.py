@@ -89,7 +89,7 @@ class RobustEstimator(Stored):
                 "calibrate again with this one",
             )
             calibration = None
-        values = self._mapped(predictors(breath.indices, breath.inspired, subject))
+        values = self._mapped(predictors(breath.indices, breath.size.inspired, subject))
         if calibration:
             values += self._personal_offset(calibration, breath.indices, subject)
             if _read_smaller(calibration)[1]:

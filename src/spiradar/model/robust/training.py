@@ -96,7 +96,9 @@ def _blows_of(examples: Sequence[Example]) -> _Blows:
     rows = [checked_values(each.subject, each.breath) for each in ordered]
     features = dict.fromkeys(feature for row in rows for feature in row)
     return _Blows(
-        np.array([predictors(e.breath.indices, e.breath.inspired, e.subject) for e in ordered]),
+        np.array(
+            [predictors(e.breath.indices, e.breath.size.inspired, e.subject) for e in ordered]
+        ),
         np.array([transformed(indices_of(each.reference)) for each in ordered]),
         owners,
         _numbered(sittings),
