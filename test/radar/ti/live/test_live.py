@@ -53,6 +53,12 @@ def assert_right(radar, blocks, truth):
     ("chip", "firmware", "changes", "layout"),
     [
         ("1443", "lvds", {}, "four-lane-iq"),
+        (
+            "1443",
+            "lvds",
+            {"chirp_tx_masks": (1, 2, 4), "loops": 2, "frame_period_s": 0.0065},
+            "four-lane-iq",
+        ),
         ("1443", "lvds", {"adc_bits": 12, "rx_mask": 3}, "four-lane-iq"),
         ("1443", "lvds", {"complex_samples": False, "loops": 1}, "four-lane-iq"),
         (
