@@ -80,9 +80,10 @@ def test_each_real_curve_gives_one_maneuver(real_data):
     ],
 )
 def test_any_profile_sees_the_same_blow(profile):
-    realism = Realism(receiver_phase_error_deg=60)
-    # The parts of a torso move unequally, and another wavelength weighs them otherwise.
-    (expected,) = scan(light(2)).maneuvers
+    # The parts of a torso move unequally, and another wavelength weighs them otherwise. Wide bins
+    # cannot cancel the abdomen's push, so there is none.
+    (expected,) = scan(light(2, realism=Realism(abdominal_push=0))).maneuvers
+    realism = Realism(abdominal_push=0, receiver_phase_error_deg=60)
     (maneuver,) = scan(light(2, profile=profile, realism=realism)).maneuvers
     assert maneuver.time_zero_s == pytest.approx(expected.time_zero_s, abs=0.04)
     assert np.ptp(maneuver.displacement_mm) == pytest.approx(
