@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from spiradar.clinical.best import largest, ratio_errors
 from spiradar.model.file import load_model
+from spiradar.report.wording import UNCONFIRMED, grades, limits
 from spiradar.session.session import Session
 
 MODEL = load_model()
@@ -28,11 +29,15 @@ def test_a_blow_that_is_plainly_the_largest_stands():
     assert averaged < 0.05
 
 
-def phase_of(model, *volumes_l):
+def summary_of(model, *volumes_l):
     session = Session(CHILD)
     for number, fvc_l in enumerate(volumes_l):
         session.measure(maneuver(fvc_l, at_s=10 + 20 * number), "pre", model)
-    return session.summary().pre
+    return session.summary()
+
+
+def phase_of(model, *volumes_l):
+    return summary_of(model, *volumes_l).pre
 
 
 @pytest.mark.parametrize("name", ["fvc_l", "fev1_l", "fev1_fvc_percent", "pef_l_s"])
@@ -69,6 +74,14 @@ def test_a_method_with_no_known_scatter_reports_the_plain_largest():
 
 def test_blows_that_fall_are_not_graded_repeatable():
     assert phase_of(MODEL, 1.6, 1.36, 1.12).fvc_grade.letter in "DE"
+
+
+def test_one_more_blow_confirms_two_that_may_agree_by_chance():
+    before, after = summary_of(MODEL, 2.0, 1.4, 2.0), summary_of(MODEL, 2.0, 1.4, 2.0, 1.95)
+    assert "FVC grade C (3 acceptable, within 0 mL, unconfirmed)" in grades(before.pre)
+    assert [UNCONFIRMED in limits(each) for each in (before, after)] == [True, False]
+    assert (before.pre.complete, after.pre.complete) == (False, True)
+    assert phase_of(ScaleModel(), 2.0, 1.4, 2.0).complete
 
 
 @given(st.lists(st.tuples(st.floats(0.8, 2.4), st.floats(0.15, 1.2)), min_size=1, max_size=3))

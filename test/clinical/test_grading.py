@@ -30,3 +30,20 @@ def test_grade(values_l, usable, age_years, letter):
 def test_the_spread_is_between_the_two_largest():
     assert grade([1.0, 2.1, 2.0], 0, 10).spread_l == pytest.approx(0.1)
     assert grade([1.0], 0, 10).spread_l is None
+
+
+@pytest.mark.parametrize(
+    ("values_l", "repeat_sd", "letter", "unconfirmed"),
+    [
+        ([2.0, 1.98, 1.65], 0.08, "C", True),
+        ([2.0, 1.98, 1.72], 0.08, "A", False),
+        ([2.0, 1.98, 1.65], 0.15, "A", False),
+        ([2.0, 1.98, 1.0], 0.0, "A", False),
+        ([2.0, 1.98, 1.0, 1.85], 0.08, "A", False),
+        ([2.0, 1.82, 1.0], 0.08, "C", False),
+        ([2.0, 1.98], 0.08, "B", False),
+    ],
+)
+def test_two_noisy_blows_agree_only_if_the_third_is_near(values_l, repeat_sd, letter, unconfirmed):
+    found = grade(values_l, 0, 10, repeat_sd)
+    assert (found.letter, found.unconfirmed) == (letter, unconfirmed)

@@ -1,8 +1,11 @@
 """Repeatability and the grades of ATS/ERS 2019."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
+
+from spiradar.clinical.best import Z_90_PERCENT
 
 Letter = Literal["A", "B", "C", "D", "E", "U", "F"]
 
@@ -14,12 +17,16 @@ _STEP_L = 0.05
 
 @dataclass(frozen=True)
 class Grade:
-    """The grade of FEV1 or of FVC. `spread_l` parts the two largest acceptable values."""
+    """The grade of FEV1 or of FVC. `spread_l` parts the two largest acceptable values.
+
+    `unconfirmed` is true for a C that would be an A, but those two may agree by chance.
+    """
 
     letter: Letter
     acceptable: int
     usable: int
     spread_l: float | None
+    unconfirmed: bool = False
 
 
 def repeatability_l(age_years: float, largest_l: float, steps: int = 0) -> float:
@@ -29,8 +36,13 @@ def repeatability_l(age_years: float, largest_l: float, steps: int = 0) -> float
     return 0.150 + steps * _STEP_L
 
 
-def grade(acceptable_l: Sequence[float], usable: int, age_years: float) -> Grade:
-    """From one phase's acceptable values, and the count of those that are only usable."""
+def grade(
+    acceptable_l: Sequence[float], usable: int, age_years: float, repeat_sd: float = 0.0
+) -> Grade:
+    """From one phase's acceptable values, and the count of those that are only usable.
+
+    `repeat_sd` is each value's scatter in log units. With none, this is the standard's grade.
+    """
     count = len(acceptable_l)
     if count < 2:
         return Grade("E" if count else "U" if usable else "F", count, usable, None)
@@ -40,5 +52,16 @@ def grade(acceptable_l: Sequence[float], usable: int, age_years: float) -> Grade
     for steps, letter in enumerate(letters):
         # 2.15 - 2.0 must count as within 0.150, whatever binary fractions make of it.
         if round(spread_l - repeatability_l(age_years, largest_l, steps), 9) <= 0:
-            return Grade(letter, count, usable, spread_l)
+            unconfirmed = letter == "A" and _third_falls_short(acceptable_l, repeat_sd)
+            return Grade("C" if unconfirmed else letter, count, usable, spread_l, unconfirmed)
     return Grade("E", count, usable, spread_l)
+
+
+def _third_falls_short(values_l: Sequence[float], repeat_sd: float) -> bool:
+    """Whether the third largest lies further below the other two than noise explains.
+
+    The blows then truly differ, and noise may have brought two unequal ones together.
+    """
+    third_l, second_l, largest_l = sorted(values_l)[-3:]
+    least_share = math.exp(-Z_90_PERCENT * math.sqrt(1.5) * repeat_sd)
+    return bool(repeat_sd) and third_l < least_share * math.sqrt(second_l * largest_l)

@@ -176,9 +176,10 @@ def _fvc_plus_fev1_l(blow: Blow) -> float:
 def _grade(
     blows: Sequence[Blow], name: Name, verdict_of: Callable[[Blow], Verdict], subject: Subject
 ) -> Grade:
-    acceptable = _values([blow for blow in blows if verdict_of(blow) == "acceptable"], name)
+    acceptable = [blow for blow in blows if verdict_of(blow) == "acceptable"]
     usable = sum(verdict_of(blow) == "usable" for blow in blows)
-    return grade([value.value for value in acceptable], usable, subject.age_years)
+    values_l = [value.value for value in _values(acceptable, name)]
+    return grade(values_l, usable, subject.age_years, _repeat_sd(acceptable, name))
 
 
 def _ratio(fev1: Value, fvc: Value, blows: Sequence[Blow], averaged: float) -> Value:
