@@ -93,9 +93,12 @@ def breath():
     (maneuver,) = scan(session_of(blows=1)).maneuvers
     fit, times_s = fit_breath(maneuver), maneuver.times_s
     figure, (left, right) = panels(1, 2, sharey=True)
+    span_s = (-4, maneuver.end_s - maneuver.time_zero_s)
 
     def draw(axes, times_s, trace_mm, **style):
-        return axes.plot(times_s, trace_mm - np.interp(-0.15, times_s, trace_mm), **style)[0]
+        shown = (times_s >= span_s[0]) & (times_s <= span_s[1])
+        full_mm = np.interp(-0.15, times_s, trace_mm)
+        return axes.plot(times_s[shown], trace_mm[shown] - full_mm, **style)[0]
 
     echoing_mm = maneuver.parts_mm[maneuver.echoing]
     parts = [draw(left, times_s, part_mm, color=GRAY, lw=0.7) for part_mm in echoing_mm]
@@ -104,7 +107,7 @@ def breath():
     draw(right, fit.breath.times_s, fit.breath.trace_mm, color=BLUE, label="Less the trunk")
     right.plot(fit.curve.times_s, fit.curve.values, color=ORANGE, label="Fitted")
     for axes in (left, right):
-        axes.set(xlabel=TIME, xlim=(-4, maneuver.end_s - maneuver.time_zero_s))
+        axes.set(xlabel=TIME, xlim=span_s)
         axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, 1.15), ncols=2)
     left.set_ylabel(AWAY)
     return figure
