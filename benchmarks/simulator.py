@@ -32,6 +32,7 @@ def measures(session):
             strap.times_s[zero - 30 : end] - blow.time_zero_s, blow.times_s, blow.values
         )
         fall_mm = np.ptp(trace_mm)
+        further_mm = strap.displacement_mm[end : end + AFTER].max() - trace_mm[-1]
         yield {
             "fall, mm": fall_mm,
             "fall over the breath in": fall_mm / np.ptp(strap.displacement_mm[first:zero]),
@@ -39,8 +40,7 @@ def measures(session):
             "FEV1/FVC, chest less air": seen.fev1_fvc_percent - true.fev1_fvc_percent,
             "PEF/FVC, chest over air": seen.pef_l_s / seen.fvc_l * true.fvc_l / true.pef_l_s,
             "comes back by": (np.maximum.accumulate(trace_mm) - trace_mm).max() / fall_mm,
-            "falls further by": (strap.displacement_mm[end:][:AFTER].max() - trace_mm[-1])
-            / fall_mm,
+            "falls further by": further_mm / fall_mm,
             "log gain": np.log(fall_mm / true.fvc_l),
         }
 
