@@ -68,9 +68,9 @@ def views_of(chest: Breath, own: ShapePosterior, breath: Breath, fit: ShapePoste
     curve = rising[:, breath.blow] @ fit.shares
     deformation = unseen
     if parts.deformed_mm is not None:
-        inspired_mm = abs(_breathing_steps_mm(breath.trace_mm, times_s)) * parts.before[1:]
-        before = parts.deformed_mm @ (inspired_mm > 0) + _USUAL_DEFORMATION * _USUAL_MM
-        before /= inspired_mm.sum() + _USUAL_MM
+        steps_mm = abs(_breathing_steps_mm(breath.trace_mm, times_s)) * parts.before[1:]
+        before = parts.deformed_mm @ (steps_mm > 0) + _USUAL_DEFORMATION * _USUAL_MM
+        before /= steps_mm.sum() + _USUAL_MM
         # A torso that is unlike the usual one in its breath in is held to nearly its own share.
         usual = np.clip(_USUAL_DEFORMATION, before / _UNUSUAL, before * _UNUSUAL)
         deformed_mm = rising[:, 1:] @ np.cumsum(parts.deformed_mm) - _DEFORMED_BY_TRUNK_MM

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -83,16 +82,13 @@ def measure(
 
 def credit_repeats(blows: Sequence[Blow], subject: Subject) -> tuple[Blow, ...]:
     """A visit's blows as they stand together. No value changes."""
-    rules = (
-        ("early-stop", partial(_reaches_the_best, subject), "Its FVC repeats the best"),
-        ("doubtful", _like_a_sure_one, "But it is like one that was"),
-    )
 
     def credited(blow: Blow) -> Blow:
         quality = blow.quality
-        for code, repeated, why in rules:
-            if code in quality.codes and repeated(blow, _beside(blow, blows)):
-                quality = excused(quality, code, f"{why}, so it counts.")
+        if "early-stop" in quality.codes and _reaches_the_best(blow, _beside(blow, blows), subject):
+            quality = excused(quality, "early-stop", "Its FVC repeats the best, so it counts.")
+        if "doubtful" in quality.codes and _like_a_sure_one(blow, _beside(blow, blows)):
+            quality = excused(quality, "doubtful", "But it is like one that was, so it counts.")
         return blow if quality is blow.quality else replace(blow, quality=quality)
 
     return tuple(map(credited, blows))
@@ -104,7 +100,7 @@ def _beside(blow: Blow, blows: Sequence[Blow]) -> list[Blow]:
     return [each for each in others if each.fvc_verdict != "rejected"]
 
 
-def _reaches_the_best(subject: Subject, blow: Blow, others: list[Blow]) -> bool:
+def _reaches_the_best(blow: Blow, others: list[Blow], subject: Subject) -> bool:
     """Of the earlier blows or, if there were none, of the later ones (ATS/ERS 2019)."""
     if not others:
         return False
