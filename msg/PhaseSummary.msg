@@ -8,7 +8,7 @@ uint32 acceptable_blows
 uint32 best_blow
 # Enough repeatable blows have been made.
 bool complete
-# ATS/ERS 2019: A to F, or U. An A needs the third largest value near the other two as well.
+# ATS/ERS 2019: A to F, or U. By `robust`, an A also needs the third value near the largest two.
 string fev1_grade
 string fvc_grade
 # The difference between the two largest acceptable values. NaN with fewer than two.
