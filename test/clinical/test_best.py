@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from spiradar.clinical.best import largest, ratio_errors
 from spiradar.model.file import load_model
-from spiradar.report.wording import UNCONFIRMED, grades, limits
+from spiradar.report.wording import grades
 from spiradar.session.session import Session
 
 MODEL = load_model()
@@ -27,6 +27,12 @@ def test_a_blow_that_is_plainly_the_largest_stands():
     value, averaged = largest([1.0, 1.1, 2.0], 0.05)
     assert value == pytest.approx(2.0, rel=0.01)
     assert averaged < 0.05
+
+
+@pytest.mark.parametrize(("repeat_sd", "weak_l"), [(0.08, 1.5), (0.15, 1.13), (0.15, 0.4)])
+@pytest.mark.parametrize("full_l", [[2.0], [1.99, 2.01], [1.9, 2.1, 2.0]])
+def test_a_plainly_weak_blow_does_not_move_the_best_value(full_l, weak_l, repeat_sd):
+    assert largest([weak_l, *full_l], repeat_sd) == largest(full_l, repeat_sd)
 
 
 def summary_of(model, *volumes_l):
@@ -79,7 +85,8 @@ def test_blows_that_fall_are_not_graded_repeatable():
 def test_one_more_blow_confirms_two_that_may_agree_by_chance():
     before, after = summary_of(MODEL, 2.0, 1.4, 2.0), summary_of(MODEL, 2.0, 1.4, 2.0, 1.95)
     assert "FVC grade C (3 acceptable, within 0 mL, unconfirmed)" in grades(before.pre)
-    assert [UNCONFIRMED in limits(each) for each in (before, after)] == [True, False]
+    (warning,) = set(before.warnings) - set(after.warnings)
+    assert warning.startswith("The pre phase's grade for FEV1 and FVC is C, not A")
     assert (before.pre.complete, after.pre.complete) == (False, True)
     assert phase_of(ScaleModel(), 2.0, 1.4, 2.0).complete
 

@@ -13,6 +13,8 @@ Z_90_PERCENT = 1.645
 _OWN_SPREAD, _OWN_RATIO_SPREAD = 0.025, 0.12
 """The SDs by which a child's good blows differ on a spirometer: a volume's in log units, and
 FEV1/FVC's in log odds, which is about 2 points."""
+_WEAK_SDS = 2.5
+"""A blow so far below the larger ones says nothing of the best. Noise alone seldom gets there."""
 
 
 def largest(values: Sequence[float], repeat_sd: float) -> tuple[float, float]:
@@ -22,10 +24,19 @@ def largest(values: Sequence[float], repeat_sd: float) -> tuple[float, float]:
     averaged. The more they differ, the nearer this is to the largest. It is in proportion to the
     values, so a change of all of them counts in full. The noise is a share of one blow's variance.
     """
-    if not repeat_sd or len(values) < 2:
+    if not repeat_sd or len(efforts := full_efforts(values, repeat_sd, _WEAK_SDS)) < 2:
         return max(values), 0.0
-    logs, averaged = _expected(np.log(values), repeat_sd, _OWN_SPREAD)
+    logs, averaged = _expected(np.log(efforts), repeat_sd, _OWN_SPREAD)
     return math.exp(logs.max()), averaged
+
+
+def full_efforts(values: Sequence[float], repeat_sd: float, most_sds: float) -> Floats:
+    """Largest first, until one lies so many SDs of noise below the mean of those before it."""
+    ranked = np.sort(values)[::-1]
+    logs, counts = np.log(ranked), np.arange(1, len(ranked))
+    below = np.cumsum(logs)[:-1] / counts - logs[1:]
+    weak = below > most_sds * repeat_sd * np.sqrt(1 + 1 / counts)
+    return ranked[: 1 + int(np.append(weak, True).argmax())]
 
 
 def ratio_errors(ratios: Sequence[float], repeat_sd: float) -> tuple[Floats, float]:

@@ -1,11 +1,10 @@
 """Repeatability and the grades of ATS/ERS 2019."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from spiradar.clinical.best import Z_90_PERCENT
+from spiradar.clinical.best import Z_90_PERCENT, full_efforts
 
 Letter = Literal["A", "B", "C", "D", "E", "U", "F"]
 
@@ -62,6 +61,4 @@ def _third_falls_short(values_l: Sequence[float], repeat_sd: float) -> bool:
 
     The blows then truly differ, and noise may have brought two unequal ones together.
     """
-    third_l, second_l, largest_l = sorted(values_l)[-3:]
-    least_share = math.exp(-Z_90_PERCENT * math.sqrt(1.5) * repeat_sd)
-    return bool(repeat_sd) and third_l < least_share * math.sqrt(second_l * largest_l)
+    return bool(repeat_sd) and len(full_efforts(values_l, repeat_sd, Z_90_PERCENT)) < 3

@@ -59,6 +59,18 @@ class PhaseSummary:
         """Whether the standard asks for no more blows: three acceptable, and repeatable."""
         return self.fev1_grade.letter == self.fvc_grade.letter == "A"
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why a grade is lower than the standard's, which its letter cannot say."""
+        grades = {"FEV1": self.fev1_grade, "FVC": self.fvc_grade}
+        titles = " and ".join(title for title, each in grades.items() if each.unconfirmed)
+        warning = (
+            f"The {self.phase} phase's grade for {titles} is C, not A: the third largest blow was "
+            "plainly smaller, so the two largest may agree by chance. One more like them would "
+            "confirm it."
+        )
+        return (warning,) if titles else ()
+
 
 def value_of(blow: Blow, name: Name) -> Value | None:
     """One blow's own value, with its interval."""

@@ -60,7 +60,7 @@ class Summary:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Faults of the input, and the model's warnings on the blows that gave a reported value."""
+        """Faults of the input, the model's warnings on the reported blows, and the phases' own."""
         numbers = sorted({value.blow for phase in self.phases for value in phase.values})
         estimates = [self.blow(number).estimate for number in numbers]
         found = list(self.input_warnings)
@@ -69,6 +69,7 @@ class Summary:
             faults = (fault for blow in self.blows for fault in blow.maneuver.signal.faults)
             found += {fault.code: fault.text for fault in faults}.values()
         found += [warning for estimate in estimates if estimate for warning in estimate.warnings]
+        found += [warning for phase in self.phases for warning in phase.warnings]
         if len(self.provenances) > 1:
             found.append("The model changed during this visit, so its blows may not compare.")
         return tuple(dict.fromkeys(found))

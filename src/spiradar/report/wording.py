@@ -19,10 +19,6 @@ WIDER_LIMITS = (
     "Grades have the letters of ATS/ERS 2019, but blows are judged from chest motion, by limits "
     "wider than the standard's: a spirometer may give a lower grade."
 )
-UNCONFIRMED = (
-    "An unconfirmed grade is C in place of A: the third largest blow was plainly smaller, so noise "
-    "alone may have brought the two largest together. One more like them would confirm it."
-)
 TYPED_SIZE = (
     "With no personal calibration, liters depend on the typed height, weight, age and sex: a "
     "mistyped one moves every volume."
@@ -155,9 +151,6 @@ def limits(summary: Summary) -> list[str]:
     estimates = [blow.estimate for blow in summary.blows if blow.estimate]
     notes = {
         WIDER_LIMITS: bool(summary.blows),
-        UNCONFIRMED: any(
-            each.fev1_grade.unconfirmed or each.fvc_grade.unconfirmed for each in summary.phases
-        ),
         TYPED_SIZE: not all(each.calibrated for each in summary.provenances),
         CORRECTED_BEST: len(estimates) > 1 and any(each.repeat_sd for each in estimates),
         INFERRED_PEF: any(each.repeat_sd for each in estimates),
