@@ -12,9 +12,10 @@ from spiradar.study.simulated import trial_of
 from spiradar.study.training import train_model
 
 SEED = 2026
-REALISM = Realism(structures=FITTED, excursion_mm=21.0, gain_spread=0.23)
-"""Nobody has measured how far children's chests move before a radar. Girths and straps suggest 17
-to 25 mm at the sternum for 2.5 L, and that doubt adds to the spread between children."""
+REALISM = Realism(structures=FITTED, excursion_mm=20.0, gain_size_exponent=-0.78, gain_spread=0.28)
+"""Nobody has measured how far children's chests move before a radar. Their girths suggest 15 to
+20 mm at the sternum for 2.5 L, the default simulator has 22, and that doubt adds to the spread
+between children. The exponent gives a man's sternum the fall of a real one: 20 mm for 4.8 L."""
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
