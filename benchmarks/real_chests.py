@@ -22,7 +22,7 @@ from spiradar.subject import Subject
 
 ADULT = Subject("M", 37, 178, 80)
 FIRST_SEED = 300_000
-TORSOS = {"strap-forced": 10, "bands-coughs": 1, "strap-no-blow": 1, "strap-slow": 1}
+TORSOS = {"strap-forced": 40, "bands-coughs": 1, "strap-no-blow": 1, "strap-slow": 1}
 """How many simulated torsos play each recording of a folder."""
 SAME_BLOW_S = 1.0
 

@@ -1,11 +1,17 @@
 """Strap recordings of real people. `benchmarks/real_chests.py` also plays them through a radar."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from spiradar import Subject, analyze
+from spiradar.model.file import load_model
+from spiradar.pipeline import scan
+from spiradar.simulation.session import LIGHT_PROFILE, simulate_person, simulate_session
+from spiradar.simulation.settings import Realism
+from spiradar.study.simulated import prompted
 
 pytestmark = pytest.mark.slow
 
@@ -40,3 +46,14 @@ def test_coughs_talk_and_slow_breaths_give_no_acceptable_blow(
     assert len(verdicts) / sum(each.duration_s / 600 for each in analyses) <= most_in_ten_minutes
     assert "acceptable" not in verdicts
     assert not any("wrong way up" in text for each in analyses for text in each.warnings)
+
+
+def test_a_man_whose_sternum_falls_as_far_as_a_real_one_is_read_at_his_liters_by_radar():
+    usual = Realism(gain_spread=0)
+    scale = 20 / 4.8 / simulate_person(0, MAN, False, usual).mm_per_liter
+    realism, shares = replace(usual, excursion_mm=scale * usual.excursion_mm), []
+    for seed in range(12):
+        man = simulate_session(seed, subject=MAN, blows=1, profile=LIGHT_PROFILE, realism=realism)
+        (maneuver,) = scan(prompted(man)).maneuvers
+        shares.append(load_model().estimate(maneuver, MAN).indices.fvc_l / man.blows[0].total)
+    assert np.mean(shares) == pytest.approx(1, abs=0.12)

@@ -9,13 +9,16 @@ from spiradar.chest.ranging import RangeBlock, RangeTransform, join
 from spiradar.maneuver.records import Maneuver, Trace
 from spiradar.maneuver.segmenter import LONGEST_WAIT_EPOCHS, Segmenter
 from spiradar.simulation.session import LIGHT_PROFILE, simulate_session
+from spiradar.simulation.settings import Realism
 
 SECOND = 250
 
 
 @pytest.fixture(scope="module")
 def session():
-    return simulate_session(4, blows=1, quiet_s=10, profile=LIGHT_PROFILE)
+    """With no pause after the blow, which a chest cannot tell from the last of the air."""
+    realism = Realism(pause_chance=0)
+    return simulate_session(4, blows=1, quiet_s=10, profile=LIGHT_PROFILE, realism=realism)
 
 
 @pytest.fixture(scope="module")

@@ -80,6 +80,19 @@ def test_ribs_are_raised_before_a_blow_pushed_or_late_in_it_and_let_go_after_it(
     assert shifted_l(-2, 2) - usual_l == pytest.approx([0, 0, 2 * unit_l, 0], abs=0.01)
 
 
+def test_after_a_blow_a_strap_falls_further_as_a_real_one_does():
+    shares = []
+    for seed in range(30):
+        session = simulate_session(seed)
+        strap = session.strap()
+        for blow in session.blows:
+            since_s = strap.times_s - blow.time_zero_s
+            during_mm = strap.displacement_mm[(since_s > -0.2) & (since_s < blow.duration_s)]
+            after_mm = strap.displacement_mm[abs(since_s - blow.duration_s - 1.5) < 1.5]
+            shares.append((after_mm.max() - during_mm[-1]) / np.ptp(during_mm))
+    assert np.median(shares) == pytest.approx(0.17, abs=0.06)
+
+
 @pytest.mark.slow
 def test_a_cohort_has_the_papers_make_up_and_a_bronchodilator_that_works():
     sessions = simulate_cohort(1)

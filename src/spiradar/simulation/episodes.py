@@ -81,7 +81,7 @@ def maneuver(
         expiration_l = expiration_l * (1 - (full_l - top_l) / expiration_l[-1])
     before = _inspiration(full_l, habits, realism, rng).liters
     end_l = full_l + expiration_l[-1]
-    rest_s = rng.uniform(0.5, 3.0) * (rng.random() < 0.4 and fault != "early-stop")
+    rest_s = rng.uniform(0.5, 3.0) * (rng.random() < realism.pause_chance and fault != "early-stop")
     after = _recovery(Path(end_l).stay(rest_s), top_l, capacity_l, rng, fault).liters
     volume_l = np.concatenate([before, full_l + expiration_l, after])
     blow = slice(len(before), len(before) + len(expiration_l))

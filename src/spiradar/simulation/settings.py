@@ -62,6 +62,8 @@ class Realism:
     """The median hold at full inspiration. Some people hold ten times as long."""
     inspiration_s: tuple[float, float] = (0.9, 2.6)
     """The shortest and the longest breath in before a blow, or its first stage."""
+    pause_chance: float = 0.75
+    """That someone waits before breathing in after a blow, while the chest falls further."""
     tidal: tuple[float, float] = (0.1, 0.17)
     """The least and the most that a quiet breath is of a person's vital capacity."""
     sway_mm: float = 0.7
@@ -113,6 +115,8 @@ def draw_realism(rng: np.random.Generator) -> Realism:
         abdominal_push=rng.uniform(0, 0.18),
         hold_s=rng.choice([0.15, 0.4, 1.2]),
         inspiration_s=(0.6, 1.4) if rng.random() < 0.4 else (0.9, 2.6),
+        # A blow that a breath in ends at once is the harder one to tell from a sigh.
+        pause_chance=0.4,
         tidal=(0.1, 0.17) if rng.random() < 0.6 else (0.17, 0.28),
         lurch_mm=2.4 * calm,
         most_lurch_kept=rng.choice([0.5, 1.0]),
