@@ -36,24 +36,8 @@ def scanned(path, seed):
     """As a trace if the seed is None."""
     if seed is None:
         return scan(open_recording(path))
-    return scan(playing(path, seed))
-
-
-def playing(path, seed):
-    return simulate_session(seed, subject=ADULT, played=read_trace(path)[0], profile=LIGHT_PROFILE)
-
-
-def torso_gain(path, seed, time_zero_s):
-    """The simulated torso's true rise in this blow, weighted by its echoes, over the strap's."""
-    if seed is None:
-        return 1.0
-    session, times_s = playing(path, seed), time_zero_s + np.array([-0.3, 2.0])
-    scene, trace = session._played[0].scene, session.played
-    own = slice(len(scene._person.torso.echo))
-    powers = abs(scene.scatterers.echo[own]) ** 2
-    torso_mm = np.average(scene.motion_mm(times_s)[:, own], axis=1, weights=powers)
-    strap_mm = np.interp(trace.times_s[0] + times_s, trace.times_s, trace.displacement_mm)
-    return np.ptp(torso_mm) / np.ptp(strap_mm)
+    played = read_trace(path)[0]
+    return scan(simulate_session(seed, subject=ADULT, played=played, profile=LIGHT_PROFILE))
 
 
 def scans(folder, radar):
@@ -64,14 +48,14 @@ def scans(folder, radar):
         for torso in range(count if radar else 1)
     ]
     found = Parallel(-1)(delayed(scanned)(*job) for job in jobs)
-    return [(*job, each) for job, each in zip(jobs, found, strict=True)]
+    return [(path, each) for (path, _), each in zip(jobs, found, strict=True)]
 
 
 def forced(folder, radar):
     with (folder / "blows.csv").open() as table:
         rows = list(csv.DictReader(table))
     model, blows, false, measured = load_model(), 0, 0, []
-    for path, seed, found in scans(folder, radar):
+    for path, found in scans(folder, radar):
         own = [row for row in rows if row["recording"] == path.stem]
         blows += sum(bool(row["fvc_l"]) for row in own)
         for maneuver in found.maneuvers:
@@ -89,25 +73,20 @@ def forced(folder, radar):
                         indices.fev1_fvc_percent - 100 * fev1_l / fvc_l,
                         interval.low.fvc_l <= fvc_l <= interval.high.fvc_l,
                         assess(maneuver).verdict == "acceptable",
-                        torso_gain(path, seed, maneuver.time_zero_s),
                     )
                 )
-    shares, errors, covered, acceptable, gains = np.transpose(measured)
+    shares, errors, covered, acceptable = np.transpose(measured)
     print(
         f"forced blows: {len(shares)} of {blows} found, {acceptable.sum():.0f} acceptable, {false} "
-        f"false\n  FVC {shares.min():.2f} to {shares.max():.2f} of the true one, within a factor "
-        f"of 1.5 in {(abs(np.log(shares)) < np.log(1.5)).sum()}, in its interval in "
-        f"{covered.sum():.0f}\n  FEV1/FVC RMSE {np.sqrt(np.mean(errors**2)):.1f} points"
+        f"false\n  FVC {shares.min():.2f} to {shares.max():.2f} of the true one (median "
+        f"{np.median(shares):.2f}), within a factor of 1.5 in "
+        f"{(abs(np.log(shares)) < np.log(1.5)).sum()}, in its interval in {covered.sum():.0f}\n"
+        f"  FEV1/FVC RMSE {np.sqrt(np.mean(errors**2)):.1f} points"
     )
-    if radar:
-        print(
-            f"  the torsos moved {gains.min():.2f} to {gains.max():.2f} of the strap; less that, "
-            f"FVC is {(shares / gains).min():.2f} to {(shares / gains).max():.2f} of the true one"
-        )
 
 
 def unforced(folder, radar):
-    found = [each for *_, each in scans(folder, radar)]
+    found = [each for _, each in scans(folder, radar)]
     minutes = sum(each.duration_s for each in found) / 60
     verdicts = [assess(maneuver).verdict for each in found for maneuver in each.maneuvers]
     print(

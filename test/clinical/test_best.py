@@ -53,6 +53,13 @@ def test_blows_that_agree_narrow_the_interval(name):
     assert one.low < three.low < three.value < three.high < one.high
 
 
+def test_an_interval_that_was_cut_at_the_largest_possible_volume_still_reaches_it():
+    summary = summary_of(MODEL, 4.0, 3.7, 3.6)
+    top, best = summary.blows[0].estimate, summary.pre.value("fvc_l")
+    assert best.value < 0.97 * top.indices.fvc_l
+    assert best.high == top.interval.high.fvc_l < best.value**2 / best.low
+
+
 def test_ratios_that_differ_by_noise_are_pooled_and_others_stand():
     ratios = np.array([0.84, 0.86, 0.79])
     errors, averaged = ratio_errors(ratios, 0.3)

@@ -60,5 +60,5 @@ def _expected(measured: Floats, repeat_sd: float, own_sd: float) -> tuple[Floats
 
 
 def narrowed(error: float, repeat_sd: float, averaged: float) -> float:
-    """An SD, or a signed distance in SDs, less the share `averaged` of a blow's own scatter."""
-    return math.copysign(math.sqrt(max(error**2 - averaged * repeat_sd**2, error**2 / 4)), error)
+    """An SD, or a margin, less the share `averaged` of a blow's own scatter."""
+    return math.sqrt(max(error**2 - averaged * repeat_sd**2, error**2 / 4))

@@ -161,12 +161,11 @@ def _largest(blows: Sequence[Blow], name: Name, errors: dict[int, float]) -> Val
     power = _RATIO_POWERS.get(name, 0.0)
     best, averaged = largest([v.value / errors.get(v.blow, 1) ** power for v in values], repeat_sd)
     best = min(best, top.value)
-    low, high = (
-        bound
-        and best
-        * math.exp(narrowed(math.log(bound / top.value), Z_90_PERCENT * repeat_sd, averaged))
-        for bound in (top.low, top.high)
-    )
+    if not (top.low and top.high):
+        return replace(top, value=best, averaged=averaged)
+    # The interval is even in logs, and its upper end may have been cut at what lungs can do.
+    margin = math.exp(narrowed(math.log(top.value / top.low), Z_90_PERCENT * repeat_sd, averaged))
+    low, high = best / margin, min(best * margin, top.high)
     return replace(top, value=best, low=low, high=high, averaged=averaged)
 
 
