@@ -7,13 +7,15 @@ As many children again, all with asthma, blow three times before and after a bro
 """
 
 from collections import Counter
-from dataclasses import astuple, dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from spiradar.clinical.grading import grade
-from spiradar.maneuver.indices import indices_of
+from spiradar.clinical.measures import measures_of
+from spiradar.clinical.values import value_of
+from spiradar.maneuver.indices import INDEX_NAMES, indices_of
 from spiradar.model.calibration import calibrate_paired
 from spiradar.model.file import load_model
 from spiradar.pipeline import scan
@@ -42,6 +44,7 @@ MIMO = replace(LIGHT_PROFILE, chirp_tx_masks=(1, 2, 4), frame_period_s=0.0065)
 """The antennas and the frame rate of config/iwr1443-mimo.cfg."""
 SIZES = (1.0, 0.85, 0.7)
 SAME_BLOW_S = 1.0
+BOUNDED = (*INDEX_NAMES, "fef25_75_l_s")
 
 
 @dataclass
@@ -169,13 +172,13 @@ def found(sittings):
 
 
 def covered(sittings):
-    """Of FVC, FEV1, FEV1/FVC and PEF."""
+    """Of each of `BOUNDED`."""
     inside = [
-        (np.array(astuple(interval.low)) <= true) & (np.array(astuple(interval.high)) >= true)
+        [(value := value_of(blow, name)).low <= true[name] <= value.high for name in BOUNDED]
         for sitting in sittings
         for blow, truth in sitting.pairs
         if blow.verdict != "rejected"
-        for interval, true in [(blow.estimate.interval, astuple(indices_of(truth)))]
+        for true in [asdict(indices_of(truth)) | asdict(measures_of(truth))]
     ]
     return np.mean(inside, axis=0).round(2)
 

@@ -10,6 +10,7 @@ from clinical.synthetic import CHILD, SLIPPED, ScaleModel, maneuver, visit
 from pypdf import PdfReader
 
 from spiradar.model.estimate import Calibration
+from spiradar.model.file import load_model
 from spiradar.report.export import render
 from spiradar.report.figures import COLORS, curves_svg
 from spiradar.report.sheet import build_sheet
@@ -95,13 +96,17 @@ def long_visit():
     return session
 
 
+def usual_visit():
+    return visit(model=load_model())
+
+
 def test_a_long_visit_with_long_names_fits_one_page():
     assert_shown(pdf_text(long_visit().summary()), "8 more in the CSV", "FEV0.75", "warning 7")
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-@pytest.mark.parametrize("make", [visit, long_visit])
+@pytest.mark.parametrize("make", [visit, usual_visit, long_visit])
 def test_a_browser_prints_the_html_on_one_page(make, tmp_path):
     page, printed = tmp_path / "report.html", tmp_path / "printed.pdf"
     page.write_bytes(render(make().summary(), "html"))
@@ -156,7 +161,7 @@ def test_the_page_has_the_visits_details_and_its_limits(text_of):
         text_of(summary, VisitContext(details)),
         *("born 2016-03-04", "Operator 1", "Room 2", "salbutamol, 400 µg", "Comments Cold"),
         *("Signature", "wider than the standard's", "depend on the typed height", "upward bias"),
-        "PEF mostly follows FEV1",
+        *("PEF mostly follows FEV1", "FET includes any pause"),
     )
 
 

@@ -18,8 +18,8 @@ from spiradar.clinical.predicted import (
     Value,
     distribution_of,
 )
+from spiradar.clinical.values import at_most, log_margin, mid_flow_for, value_of
 from spiradar.gli import Equations
-from spiradar.maneuver.indices import INDEX_NAMES
 from spiradar.model.robust.index_transform import log_odds, ratio_of
 from spiradar.quality.findings import Verdict
 from spiradar.subject import Phase, Subject
@@ -72,18 +72,6 @@ class PhaseSummary:
         return (warning,) if titles else ()
 
 
-def value_of(blow: Blow, name: Name) -> Value | None:
-    """One blow's own value, with its interval."""
-    if blow.estimate is None:
-        return None
-    if name not in INDEX_NAMES:
-        measure = getattr(blow.measures, name)
-        return None if measure is None else Value(name, measure, blow.number)
-    interval = blow.estimate.interval
-    bounds = (getattr(interval.low, name), getattr(interval.high, name)) if interval else ()
-    return Value(name, getattr(blow.estimate.indices, name), blow.number, *bounds)
-
-
 def summarize_phase(blows: Sequence[Blow], subject: Subject, equations: Equations) -> PhaseSummary:
     """From one or more blows of the same phase (ATS/ERS 2019)."""
     for_fev1 = _reportable(blows, lambda blow: blow.fev1_verdict)
@@ -95,15 +83,16 @@ def summarize_phase(blows: Sequence[Blow], subject: Subject, equations: Equation
     best = max(whole, key=_fvc_plus_fev1_l, default=None)
     errors, averaged = _ratio_errors([blow for blow in for_fvc if blow in for_fev1])
     fvc, pef = _largest(for_fvc, "fvc_l", errors), _largest(for_fev1, "pef_l_s", errors)
-    fev1 = _at_most(_largest(for_fev1, "fev1_l", errors), fvc)
+    fev1 = at_most(_largest(for_fev1, "fev1_l", errors), fvc)
+    ratio = _ratio(fev1, fvc, blows, averaged) if fev1 and fvc else None
     young = subject.age_years < YOUNG_BELOW_YEARS
     found = [
         fvc,
         fev1,
-        _ratio(fev1, fvc, blows, averaged) if fev1 and fvc else None,
+        ratio,
         pef,
-        _at_most(value_of(best, "fef25_75_l_s"), pef) if best else None,
-        _at_most(_largest(for_fev1, "fev075_l", errors), fev1) if young else None,
+        at_most(_mid_flow(best, fev1, ratio), pef) if best else None,
+        at_most(_largest(for_fev1, "fev075_l", errors), fev1) if young else None,
         _largest([blow for blow in blows if fvc and blow.number == fvc.blow], "fet_s", errors),
     ]
     values = {value.name: _compared(value, subject, equations) for value in found if value}
@@ -161,23 +150,18 @@ def _largest(blows: Sequence[Blow], name: Name, errors: dict[int, float]) -> Val
     power = _RATIO_POWERS.get(name, 0.0)
     best, averaged = largest([v.value / errors.get(v.blow, 1) ** power for v in values], repeat_sd)
     best = min(best, top.value)
-    if not (top.low and top.high):
+    if (margin := log_margin(top)) is None or top.high is None:
         return replace(top, value=best, averaged=averaged)
-    # The interval is even in logs, and its upper end may have been cut at what lungs can do.
-    margin = math.exp(narrowed(math.log(top.value / top.low), Z_90_PERCENT * repeat_sd, averaged))
-    low, high = best / margin, min(best * margin, top.high)
+    factor = math.exp(narrowed(margin, Z_90_PERCENT * repeat_sd, averaged))
+    low, high = best / factor, min(best * factor, top.high)
     return replace(top, value=best, low=low, high=high, averaged=averaged)
 
 
-def _at_most(part: Value | None, whole: Value | None) -> Value | None:
-    """The two may come from different blows, and each is corrected by itself."""
-    if part is None or whole is None:
-        return part
-    low, high = (
-        own and min(own, most or own)
-        for own, most in ((part.low, whole.low), (part.high, whole.high))
-    )
-    return replace(part, value=min(part.value, whole.value), low=low, high=high)
+def _mid_flow(best: Blow, fev1: Value | None, ratio: Value | None) -> Value | None:
+    """The best blow's FEF25-75, corrected for that blow's luck as far as FEV1 and the ratio are."""
+    if fev1 and ratio and _repeat_sd([best], "fev1_l"):
+        return mid_flow_for(best, fev1, ratio)
+    return value_of(best, "fef25_75_l_s")
 
 
 def _fvc_plus_fev1_l(blow: Blow) -> float:
@@ -198,10 +182,8 @@ def _ratio(fev1: Value, fvc: Value, blows: Sequence[Blow], averaged: float) -> V
     percent = min(100.0, 100 * fev1.value / fvc.value)
     (blow,) = (each for each in blows if each.number == fev1.blow)
     (own,) = _values([blow], "fev1_fvc_percent")
-    if own.low is None or own.high is None:
+    if (margin := log_margin(own)) is None:
         return replace(own, value=percent)
-    # The interval is even in log odds, and its upper end may have been cut at 100%.
-    margin = log_odds(own.value / 100) - log_odds(own.low / 100)
     margin = narrowed(margin, Z_90_PERCENT * _repeat_sd([blow], "fev1_fvc_percent"), averaged)
     low, high = (100 * ratio_of(log_odds(percent / 100) + margin * np.array([-1, 1]))).tolist()
     return replace(own, value=percent, low=low, high=max(high, percent), averaged=averaged)

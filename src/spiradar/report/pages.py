@@ -21,8 +21,9 @@ from spiradar.clinical.summary import Summary
 from spiradar.report.sheet import Sheet, build_sheet
 from spiradar.session.history import VisitContext
 
-_LINES_THAT_FIT = 26
-"""Of tables and lists, on a printed page that also holds the curves."""
+_LINES_THAT_FIT = 22
+"""Of tables and lists, on a printed page that also holds the curves. The count is rough, so this
+leaves room for a few more."""
 
 _log = logging.getLogger(__name__)
 

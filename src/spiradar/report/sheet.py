@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from spiradar.clinical.blow import Blow
 from spiradar.clinical.pattern import MODERATE_Z, SEVERE_Z
-from spiradar.clinical.phase import PhaseSummary, value_of
+from spiradar.clinical.phase import PhaseSummary
 from spiradar.clinical.predicted import (
     LABELS,
     LOWER_LIMIT_Z,
@@ -13,6 +13,7 @@ from spiradar.clinical.predicted import (
     distribution_of,
 )
 from spiradar.clinical.summary import Summary
+from spiradar.clinical.values import value_of
 from spiradar.report import wording
 from spiradar.report.figures import curves_svg
 from spiradar.report.trend import trend_notes, trend_svg

@@ -5,10 +5,11 @@ from dataclasses import asdict, fields
 
 from spiradar.clinical.blow import Blow, Provenance
 from spiradar.clinical.measures import Measures
-from spiradar.clinical.phase import PhaseSummary, value_of
+from spiradar.clinical.phase import PhaseSummary
 from spiradar.clinical.predicted import LABELS, Value
 from spiradar.clinical.response import RULES
 from spiradar.clinical.summary import Summary
+from spiradar.clinical.values import value_of
 from spiradar.maneuver.indices import INDEX_NAMES
 from spiradar.report import wording
 from spiradar.session.history import VisitContext
@@ -32,6 +33,7 @@ COLUMNS = (
     *("equations", "warnings", "method", "trained_on", "calibrated", "simulated_signal"),
     *("from_trace", "version", "born", "operator", "site", "drug", "dose", "comments"),
     *(f"fev075_l_{comparison}" for comparison in _COMPARISONS),
+    *(f"{name}_{bound}" for name in ("fef25_75_l_s", "fev075_l") for bound in ("low", "high")),
 )
 
 

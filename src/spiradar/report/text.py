@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from spiradar.clinical.blow import Blow
-from spiradar.clinical.phase import PhaseSummary, value_of
+from spiradar.clinical.phase import PhaseSummary
 from spiradar.clinical.predicted import LABELS, Name
 from spiradar.clinical.summary import Summary
+from spiradar.clinical.values import value_of
 from spiradar.quality.findings import Quality
 from spiradar.report import wording
 from spiradar.report.trend import trend_notes, trend_rows

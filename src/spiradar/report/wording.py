@@ -28,6 +28,7 @@ CORRECTED_BEST = (
     "they can lie below that blow's own."
 )
 INFERRED_PEF = "A chest shows peak flow poorly: PEF mostly follows FEV1, and may miss a low peak."
+LONG_FET = "FET includes any pause after the air has stopped, which a chest does not show."
 FEV075_SOURCE = (
     "FEV0.75 is predicted by GLI-2012, which has it for white children of 3 to 7 years alone."
 )
@@ -154,6 +155,7 @@ def limits(summary: Summary) -> list[str]:
         TYPED_SIZE: not all(each.calibrated for each in summary.provenances),
         CORRECTED_BEST: len(estimates) > 1 and any(each.repeat_sd for each in estimates),
         INFERRED_PEF: any(each.repeat_sd for each in estimates),
+        LONG_FET: any(phase.value("fet_s") for phase in summary.phases),
         FEV075_SOURCE: any(phase.value("fev075_l") for phase in summary.phases),
     }
     return [note for note, applies in notes.items() if applies]
