@@ -110,8 +110,15 @@ def child(seed, realism, profile):
 
 
 def bronchodilated(seed, realism, profile):
+    """The sittings before and after, and the response that is reported."""
     before = simulate_session(seed, asthma=True, profile=profile, realism=realism)
-    return equal_blows(before), equal_blows(replace(before, phase="post"))
+    session, model, sittings = Session(before.subject), load_model(), []
+    for simulated in (before, replace(before, phase="post")):
+        maneuvers = scan(simulated).maneuvers
+        sittings.append(sitting_of(simulated, maneuvers))
+        for maneuver in maneuvers:
+            session.measure(maneuver, simulated.phase, model)
+    return sittings, session.summary().response
 
 
 def changes(visits, name):
@@ -127,6 +134,19 @@ def changes(visits, name):
         ]
     )
     return (logs[:, 1] - logs[:, 0]).T
+
+
+def report_doubt(treated):
+    """Whether the rise in FEV1 is in its interval, and a verdict that is not uncertain is right."""
+    visits, responses = zip(*(each for each in treated if each[1]), strict=True)
+    true = 100 * np.expm1(changes(visits, "fev1_l")[0])
+    low, high = np.transpose([each.fev1.percent_interval for each in responses])
+    sure = (low >= 12) | (high < 12)
+    print(
+        f"the interval holds the rise in {np.mean((low <= true) & (true <= high)):.0%}; "
+        f"{sure.sum()} verdicts are sure, and {(sure & ((low >= 12) != (true >= 12))).sum()} of "
+        "those wrong"
+    )
 
 
 def report_response(visits):
@@ -235,8 +255,9 @@ def survey(title, profile):
         report(Parallel(-1)(delayed(child)(seed, realism, profile) for seed in SEEDS))
     for torso, realism in list(TORSOS.items())[:2]:
         print(f"\n{len(TREATED)} children with asthma, {torso}, {title}")
-        visits = Parallel(-1)(delayed(bronchodilated)(seed, realism, profile) for seed in TREATED)
-        report_response(visits)
+        treated = Parallel(-1)(delayed(bronchodilated)(seed, realism, profile) for seed in TREATED)
+        report_response([sittings for sittings, _ in treated])
+        report_doubt(treated)
 
 
 if __name__ == "__main__":
