@@ -70,6 +70,15 @@ def test_the_breath_in_is_read_by_itself(size_mm, from_s, to_s):
     assert fit_breath(blow).size.inspired == pytest.approx(0.7, abs=0.02)
 
 
+@pytest.mark.parametrize("at_s", [1.5, 2.2, 3.0])
+@pytest.mark.parametrize("size_mm", [5, 12])
+def test_a_chest_that_speeds_up_again_is_not_read_as_a_long_tail_of_air(at_s, size_mm):
+    shifted = maneuver(extra_mm=lambda times_s: np.interp(times_s - at_s, (0, 0.6), (0, size_mm)))
+    still, moved = fit_breath(maneuver()).indices, fit_breath(shifted).indices
+    assert moved.excursion_mm == pytest.approx(still.excursion_mm, abs=2.5)
+    assert moved.ratio_percent == pytest.approx(still.ratio_percent, abs=10)
+
+
 def test_the_shapes_hold_real_blows(real_data):
     blows = read_reference(real_data / "spirometry/adult-curves/fmbds.csv").blows
     errors = []

@@ -23,6 +23,9 @@ _TELLING = 0.35
 """What a sample counts against the prior over shapes, since no real blow is exactly one."""
 
 _COMPONENTS = 24
+_BLAST_S, _SURGE_SPAN_S = 0.7, 0.5
+_LATE_S = 4.0
+"""From here on the chest may recover, and the ribs that let go show what their push had hidden."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +66,29 @@ def _speckle_mm2() -> Floats:
 def _chest_wall(settings: BreathSettings, single_site: bool) -> Floats:
     """The ways in which a chest departs from every shape, for a rise of 1."""
     pushes = [step((BLOW_S - start_s) / span_s) for start_s in (0.2, 0.7) for span_s in (1, 1.8)]
-    begun, late_s = step(BLOW_S / 0.5), np.maximum(BLOW_S - 4, 0)
+    begun, late_s = step(BLOW_S / 0.5), np.maximum(BLOW_S - _LATE_S, 0)
     return (
         (settings.single_site_push if single_site else settings.push) ** 2 * one_of(pushes)
         + settings.departure**2 * np.outer(begun, begun) * smooth_in_blow(0.5)
         + settings.recovery_per_s**2 * np.outer(late_s, late_s) * smooth_in_blow(1.0)
     )
+
+
+def _surges_mm2(trace_mm: Floats, rise_mm: float, settings: BreathSettings) -> Floats:
+    """Flow only falls after the blast, so where the chest speeds up again its steps are doubted.
+
+    Otherwise a shift of the body, or ribs that let go early, would pass for a long tail of air.
+    """
+    times_s, half_s = BLOW_S[: len(trace_mm)], _SURGE_SPAN_S / 2
+    before_mm, after_mm = (
+        np.interp(times_s + each, times_s, trace_mm) for each in (-half_s, half_s)
+    )
+    speeds_mm_s = np.maximum(after_mm - before_mm, 0) / _SURGE_SPAN_S
+    slowing = (times_s >= times_s[speeds_mm_s[times_s < _BLAST_S].argmax()]) & (times_s < _LATE_S)
+    least_mm_s = np.minimum.accumulate(np.where(slowing, speeds_mm_s, np.inf))
+    surges_mm_s = slowing * np.maximum(speeds_mm_s - least_mm_s - settings.surge_per_s * rise_mm, 0)
+    gathered_mm2 = np.cumsum(settings.surge_s * surges_mm_s**2 * np.gradient(times_s))
+    return np.minimum.outer(gathered_mm2, gathered_mm2)
 
 
 def prepare() -> None:
@@ -88,6 +108,7 @@ def fit_shapes(breath: Breath, single_site: bool, settings: BreathSettings) -> S
     columns = np.column_stack([curves.T, trace_mm])
     noise_mm2 = breath.doubt_mm2[breath.blow, breath.blow] + _speckle_mm2()[:count, :count]
     noise_mm2 += rise_mm**2 * _chest_wall(settings, single_site)[:count, :count]
+    noise_mm2 += _surges_mm2(trace_mm, rise_mm, settings)
     products = columns.T @ np.linalg.solve(noise_mm2, columns)
     gram, on_trace = products[:-1, :-1], products[:-1, -1]
 

@@ -45,6 +45,10 @@ class BreathSettings:
     """The same for a chest trace, which sees one of the two."""
     departure: float = 0.01
     """A real blow's smooth departure from every fitted shape, as a share of the rise."""
+    surge_per_s: float = 0.1
+    """Where the chest speeds up again by more than this share of the rise a second,"""
+    surge_s: float = 1.0
+    """its level gathers a variance in each second: this long, times the excess speed squared."""
     recovery_per_s: float = 0.03
     """How fast the chest may leave the blow's curve after 4 s, as a share of the rise."""
     longest_s: float = 10.0
