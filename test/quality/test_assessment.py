@@ -45,6 +45,7 @@ def gasp(times_s):
         maneuver(1.0, blow_s=3.7, extra_mm=lambda times_s: -2 * wobble(times_s + 0.4)),
         maneuver(tau_s=0.3, blow_s=2.6, extra_mm=shift(1.5, 1.7, 0.8)),
         maneuver(tau_s=0.3, blow_s=3.0, extra_mm=shift(-2.5, 1.0, 1.5)),
+        maneuver(tau_s=0.3, extra_mm=shift(10, 3.2, 0.6)),
         maneuver(signal=replace(CLEAR, lost_fraction=0.01, longest_gap_s=0.004)),
     ],
     ids=[
@@ -60,6 +61,7 @@ def gasp(times_s):
         "late trough",
         "quick, and sways at the end",
         "quick, and the chest comes back",
+        "quick, and the ribs let go",
         "short gap",
     ],
 )
@@ -76,13 +78,15 @@ def faulty(*faults, **options):
 A, U, R = "acceptable", "usable", "rejected"
 BAD = {
     "gradual": (maneuver(rise_s=0.6), "slow-start", U, U, "Blast"),
-    "leak": (maneuver(extra_mm=shift(3, -0.5, 0.5)), "slow-start", R, R, "Blast"),
+    "leak": (maneuver(extra_mm=shift(3, -0.5, 0.5)), "slow-start", U, U, "Blast"),
+    "large leak": (maneuver(extra_mm=shift(8, -0.6, 0.8)), "slow-start", R, R, "Blast"),
     "cough": (maneuver(shut_s=(0.35, 0.5)), "cough", R, A, "smooth"),
     "early": (maneuver(tau_s=0.8, blow_s=1.8), "early-stop", A, U, "longer"),
     "early and obstructed": (maneuver(tau_s=2.0, blow_s=4), "early-stop", A, U, "longer"),
     "gasps": (maneuver(extra_mm=gasp), "early-stop", A, U, "longer"),
     "under a second": (maneuver(blow_s=0.8), "early-stop", R, R, "longer"),
     "leans back": (maneuver(extra_mm=shift(15, 1.5, 0.7)), "movement", R, R, "Sit still"),
+    "shifts back": (maneuver(extra_mm=shift(9, 1.8, 0.7)), "movement", U, U, "Sit still"),
     "leans in": (maneuver(extra_mm=shift(-12, 2.5, 0.7)), "movement", R, R, "Sit still"),
     "jerks": (maneuver(blow_s=1.2, extra_mm=shift(-15, 1.2, 0.5)), "movement", R, R, "Sit still"),
     "weak": (maneuver(signal=replace(CLEAR, echo_snr_db=8)), "weak-echo", R, R, "closer"),
@@ -162,7 +166,7 @@ def test_a_swing_of_the_trunk_counts_less_once_it_is_taken_out():
     seen = replace(
         blow, parts_mm=np.stack([hand_mm, blow.displacement_mm]), part_shares=np.array([0.2, 0.8])
     )
-    assert (assess(blow).codes, assess(seen).codes) == (("movement",), ())
+    assert (assess(blow).codes, assess(seen).codes) == (("early-stop",), ())
 
 
 @pytest.mark.parametrize(("inspired", "codes"), [(0.7, ()), (1.0, ("glottic-closure",))])

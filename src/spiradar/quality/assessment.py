@@ -95,12 +95,10 @@ def _faint(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Fin
 
 def _movement(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Finding]:
     slack = _slack(motion, limits)
-    if (
-        motion.surge_per_s > slack * limits.most_surge_per_s
-        or motion.retreat_share > slack * limits.most_retreat_share
-    ):
-        reason = "The body moved during the blow."
-        yield Finding("movement", "rejected", "rejected", reason, _SIT_STILL)
+    surge = _cost(motion.surge_per_s, slack * limits.most_surge_per_s, limits)
+    moved = "The body moved during the blow."
+    if surge == "rejected" or motion.retreat_share > slack * limits.most_retreat_share:
+        yield Finding("movement", "rejected", "rejected", moved, _SIT_STILL)
     elif motion.recoil_per_s > limits.most_recoil_per_s and _stopped_early(motion, limits):
         reason = f"The body jerked forward, {motion.duration_s:.1f} s into the blow."
         yield Finding("movement", "rejected", "rejected", reason, _SIT_STILL)
@@ -108,18 +106,21 @@ def _movement(_: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[
         way, read = ("away from", "large") if motion.lean > 0 else ("toward", "small")
         reason = f"The body leaned {way} the radar, so the blow may read too {read}."
         yield Finding("movement", "usable", "usable", reason, _SIT_STILL)
+    elif surge:
+        yield Finding("movement", surge, surge, moved, _SIT_STILL)
 
 
 def _start(maneuver: Maneuver, motion: Motion, limits: QualitySettings) -> Iterator[Finding]:
     slack = _slack(motion, limits) ** 0.5
     most_dip_per_s = slack * limits.most_dip_per_s[maneuver.from_trace]
+    most_bev_share = max(slack * limits.most_bev_share, limits.bev_s * motion.jitter_per_s)
     if motion.dip_per_s > _above_jitter(most_dip_per_s, motion, limits):
         reason = "A cough, or a catch in the throat, broke the first second."
         advice = "Have a sip of water, then blow in one smooth go."
         yield Finding("cough", "rejected", "acceptable", reason, advice)
-    elif motion.bev_share > max(slack * limits.most_bev_share, limits.bev_s * motion.jitter_per_s):
+    elif cost := _cost(motion.bev_share, most_bev_share, limits):
         reason = f"The start was slow: {motion.bev_share:.0%} of the blow came before time zero."
-        yield Finding("slow-start", "rejected", "rejected", reason, _BLAST)
+        yield Finding("slow-start", cost, cost, reason, _BLAST)
     elif motion.abruptness < limits.least_abruptness[not motion.deformed]:
         # Some chests follow a good blast sluggishly, so this is grounds for doubt and no more.
         reason = "The start looked slow: the chest gathered speed gradually."
@@ -212,6 +213,13 @@ _STAGES: tuple[tuple[_Rule, ...], ...] = (
 
 def _slack(motion: Motion, limits: QualitySettings) -> float:
     return max(1.0, limits.wobbly_excursion_mm / motion.excursion_mm)
+
+
+def _cost(value: float, limit: float, limits: QualitySettings) -> Verdict | None:
+    """None within the limit."""
+    if value > limits.plain_excess * limit:
+        return "rejected"
+    return "usable" if value > limit else None
 
 
 def _above_jitter(limit_per_s: float, motion: Motion, limits: QualitySettings) -> float:

@@ -19,6 +19,8 @@ _HELD_SHARE = 0.15
 """And this near, as holding its breath: it sways meanwhile."""
 _ACTIVE_S = 5.0
 """Later than this, real chests shift as the muscles let go, though the lungs are nearly empty."""
+_FLOWING_S = 2.5
+"""Later than this, a good blow's chest may speed up again with the last squeeze."""
 _CLOSED_S, _STILL_PER_S = 0.8, 10.0
 """Behind a closed glottis the chest stays put. One that the abdomen pushes out moves on."""
 _BLAST_S = 0.7
@@ -73,7 +75,7 @@ class Motion:
     """The highest speed from which the chest stopped dead, and stayed. `closed_s` is when."""
     closed_s: float
     surge_per_s: float
-    """The most that the chest sped up again once it had slowed."""
+    """The most that the chest sped up again once it had slowed, while air still flows."""
     retreat_share: float
     """The most that the chest came back before the end."""
     gasp_share: float
@@ -150,8 +152,8 @@ def motion_of(fitted: BreathFit) -> Motion:
 
     blown = _Curve(fitted.curve.times_s, fitted.curve.values / fitted.curve.total)
     blown_mm = max(excursion_mm * fitted.size.over_chest, _TINY)
-    active_s = min(duration_s, _ACTIVE_S)
-    slow = unsteady.speed(_SLOW_SPAN_S).between(peak_s + _SLOW_SPAN_S / 2, active_s).values.clip(0)
+    active_s, flowing_s = min(duration_s, _ACTIVE_S), min(duration_s, _FLOWING_S)
+    slow = unsteady.speed(_SLOW_SPAN_S).between(peak_s + _SLOW_SPAN_S / 2, flowing_s).values.clip(0)
     steady = share.mean_over(_WOBBLE_S)
     after = share.mean_over(0.3).between(duration_s, times_s[-1] - 0.15)
     return Motion(

@@ -30,7 +30,10 @@ class QualitySettings:
     sure_prompted_scores: tuple[float, float] = (-2.5, 0.5)
     """For either kind after a prompt, which makes a blow likelier."""
 
-    most_surge_per_s: float = 0.5
+    plain_excess: float = 1.5
+    """Good blows of real chests come near the limits of a surge and of BEV. So a blow beyond one
+    is usable, and rejected only from this multiple of it."""
+    most_surge_per_s: float = 0.35
     most_retreat_share: float = 0.45
     most_lean: float = 1.6
     most_recoil_per_s: float = 1.8
