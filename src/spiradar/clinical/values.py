@@ -24,8 +24,10 @@ def value_of(blow: Blow, name: Name) -> Value | None:
     if (measure := getattr(blow.measures, name)) is None:
         return None
     value = Value(name, measure, blow.number)
-    _, fev1, ratio, pef = (_index(blow.estimate, each, blow.number) for each in INDEX_NAMES)
+    fev1 = _index(blow.estimate, "fev1_l", blow.number)
     if name == "fef25_75_l_s":
+        ratio = _index(blow.estimate, "fev1_fvc_percent", blow.number)
+        pef = _index(blow.estimate, "pef_l_s", blow.number)
         return at_most(_bounded_mid_flow(value, fev1, ratio), pef)
     return at_most(_within(value, log_margin(fev1)), fev1) if name == "fev075_l" else value
 
