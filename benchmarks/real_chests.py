@@ -72,13 +72,15 @@ def forced(folder, radar):
                         indices.fvc_l / fvc_l,
                         indices.fev1_fvc_percent - 100 * fev1_l / fvc_l,
                         interval.low.fvc_l <= fvc_l <= interval.high.fvc_l,
-                        assess(maneuver).verdict == "acceptable",
+                        (verdict := assess(maneuver).verdict) == "acceptable",
+                        verdict == "rejected",
                     )
                 )
-    shares, errors, covered, acceptable = np.transpose(measured)
+    shares, errors, covered, acceptable, rejected = np.transpose(measured)
     print(
-        f"forced blows: {len(shares)} of {blows} found, {acceptable.sum():.0f} acceptable, {false} "
-        f"false\n  FVC {shares.min():.2f} to {shares.max():.2f} of the true one (median "
+        f"forced blows: {len(shares)} of {blows} found, {acceptable.sum():.0f} acceptable, "
+        f"{rejected.sum():.0f} rejected, {false} false\n"
+        f"  FVC {shares.min():.2f} to {shares.max():.2f} of the true one (median "
         f"{np.median(shares):.2f}), within a factor of 1.5 in "
         f"{(abs(np.log(shares)) < np.log(1.5)).sum()}, in its interval in {covered.sum():.0f}\n"
         f"  FEV1/FVC RMSE {np.sqrt(np.mean(errors**2)):.1f} points"

@@ -334,6 +334,7 @@ def test_a_prompt_in_a_trace_is_answered_by_every_command(run, tmp_path):
     quiet_mm = np.sin(np.pi * times_s / 2)
     np.savetxt("a.csv", np.c_[times_s, quiet_mm], "%.3f", ",", header=HEADER, comments="")
     assert run("analyze", "a.csv", "--json").json["maneuvers"] == []
+    assert "give its time with --prompt" in run("analyze", "a.csv").out
     (told,) = run("analyze", "a.csv", "--prompt", "12", "--json").json["maneuvers"]
     assert (told["prompt_s"], told["verdict"], bool(told["advice"])) == (12, "rejected", True)
     (found,) = analyze(quiet_mm, rate_hz=50, prompts_s=[12]).maneuvers

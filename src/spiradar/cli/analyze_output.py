@@ -16,6 +16,7 @@ from spiradar.report.wording import number, one_line
 
 _WIDEST_ANGLE_DEG = 75
 """The antennas see nothing beyond it, so a wider angle comes from uncalibrated receivers."""
+_GIVE_A_PROMPT = "If a blow was made, give its time with --prompt to see what was amiss."
 _GIVE_A_SUBJECT = "they need a subject; give --sex, --age, --height and --weight"
 
 
@@ -68,6 +69,7 @@ def analysis_text(analysis: Analysis) -> str:
     rows += [
         ("Breathing", "unknown" if rate is None else f"{rate:.1f} breaths a minute"),
         ("Maneuvers", str(len(analysis.maneuvers) or "none found")),
+        *[("Advice", _GIVE_A_PROMPT)] * (rate is not None and not analysis.maneuvers),
         *(
             (
                 "Prompt",
