@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spiradar.arrays import Floats
+from spiradar.breath.splicing import spliced_mm
 from spiradar.chest.location import DEFAULT_REGION, Cell, SearchRegion
 from spiradar.chest.trace import ChestTrace
 from spiradar.clinical.blow import Provenance
@@ -57,6 +58,7 @@ class Analysis:
         model: Where the liters came from.
         times_s: (samples,), at 125 Hz. Empty unless `analyze` was asked for the `displacement`.
         displacement_mm: (samples,), rising on expiration; NaN where the chest was not seen.
+            Around a radar's maneuver that was not rejected, it is the whole chest less the trunk.
         kind: `capture`, `bag`, `array`, `iq` or `trace`.
         warnings: What is amiss with the recording. Read them before you trust a number.
     """
@@ -277,6 +279,9 @@ def analyze_recording(
         partial(setup.start_session, [recording], scanned.warnings),
     )
     motion_mm = [np.where(trace.valid, trace.displacement_mm, np.nan) for trace in traces]
+    times_s = np.concatenate([[], *(trace.times_s for trace in traces)])
+    # What spoiled a rejected maneuver should stay in sight.
+    spliced = [f.maneuver for f in found if displacement and f.quality.verdict != "rejected"]
     return Analysis(
         path=recording.path,
         layout=recording.layout.name if recording.layout else None,
@@ -295,8 +300,8 @@ def analyze_recording(
             setup.calibration is not None,
             recording.trace is not None,
         ),
-        times_s=np.concatenate([[], *(trace.times_s for trace in traces)]),
-        displacement_mm=np.concatenate([[], *motion_mm]),
+        times_s=times_s,
+        displacement_mm=spliced_mm(times_s, np.concatenate([[], *motion_mm]), spliced),
         kind=recording.kind,
         warnings=scanned.warnings,
     )
