@@ -219,8 +219,10 @@ def report(children):
     print("calibrated intervals cover", covered([own for *_, own in children if own]))
     for title, sittings in (("equal blows", equal), ("100, 85 and 70%", falling)):
         good = [bool(each.phase) and each.phase.fvc_grade.letter in "AB" for each in sittings]
+        doubted = [bool(each.phase) and each.phase.fvc_grade.unconfirmed for each in sittings]
         print(
             f"{title}: FVC graded A or B in {np.mean(good):.0%} of sittings, "
+            f"with unconfirmed ones in {np.mean(good) + np.mean(doubted):.0%}, "
             f"and by a spirometer in {np.mean([each.repeatable for each in sittings]):.0%}"
         )
     luck = [
