@@ -70,7 +70,7 @@ def test_the_breath_in_is_read_by_itself(size_mm, from_s, to_s):
     assert fit_breath(blow).size.inspired == pytest.approx(0.7, abs=0.02)
 
 
-@pytest.mark.parametrize("at_s", [1.5, 2.2, 3.0])
+@pytest.mark.parametrize("at_s", [1.5, 2.2, 3.0, 4.0])
 @pytest.mark.parametrize("size_mm", [5, 12])
 def test_a_chest_that_speeds_up_again_is_not_read_as_a_long_tail_of_air(at_s, size_mm):
     shifted = maneuver(extra_mm=lambda times_s: np.interp(times_s - at_s, (0, 0.6), (0, size_mm)))

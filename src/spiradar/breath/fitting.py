@@ -25,7 +25,7 @@ _TELLING = 0.35
 _COMPONENTS = 24
 _BLAST_S, _SURGE_SPAN_S = 0.7, 0.5
 _LATE_S = 4.0
-"""From here on the chest may recover, and the ribs that let go show what their push had hidden."""
+"""From here on, the chest may recover and the ribs let go."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +84,11 @@ def _surges_mm2(trace_mm: Floats, rise_mm: float, settings: BreathSettings) -> F
         np.interp(times_s + each, times_s, trace_mm) for each in (-half_s, half_s)
     )
     speeds_mm_s = np.maximum(after_mm - before_mm, 0) / _SURGE_SPAN_S
-    slowing = (times_s >= times_s[speeds_mm_s[times_s < _BLAST_S].argmax()]) & (times_s < _LATE_S)
+    slowing = times_s >= times_s[speeds_mm_s[times_s < _BLAST_S].argmax()]
     least_mm_s = np.minimum.accumulate(np.where(slowing, speeds_mm_s, np.inf))
     surges_mm_s = slowing * np.maximum(speeds_mm_s - least_mm_s - settings.surge_per_s * rise_mm, 0)
-    gathered_mm2 = np.cumsum(settings.surge_s * surges_mm_s**2 * np.gradient(times_s))
+    doubts_s = np.where(times_s < _LATE_S, *settings.surge_s)
+    gathered_mm2 = np.cumsum(doubts_s * surges_mm_s**2 * np.gradient(times_s))
     return np.minimum.outer(gathered_mm2, gathered_mm2)
 
 

@@ -47,8 +47,9 @@ class BreathSettings:
     """A real blow's smooth departure from every fitted shape, as a share of the rise."""
     surge_per_s: float = 0.1
     """Where the chest speeds up again by more than this share of the rise a second,"""
-    surge_s: float = 1.0
-    """its level gathers a variance in each second: this long, times the excess speed squared."""
+    surge_s: tuple[float, float] = (1.0, 0.03)
+    """its level gathers a variance in each second: this long, times the excess speed squared. The
+    second holds after 4 s, when ribs that let go also show what their push had hidden."""
     recovery_per_s: float = 0.03
     """How fast the chest may leave the blow's curve after 4 s, as a share of the rise."""
     longest_s: float = 10.0
