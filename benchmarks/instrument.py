@@ -141,11 +141,14 @@ def report_doubt(treated):
     visits, responses = zip(*(each for each in treated if each[1]), strict=True)
     true = 100 * np.expm1(changes(visits, "fev1_l")[0])
     low, high = np.transpose([each.fev1.percent_interval for each in responses])
-    sure = (low >= 12) | (high < 12)
+    verdicts = [
+        verdict for each in responses for verdict in each.verdicts if verdict.rule == "paper"
+    ]
+    sure = np.array([not each.uncertain for each in verdicts])
+    wrong = np.array([each.positive for each in verdicts]) != (true >= 12)
     print(
         f"the interval holds the rise in {np.mean((low <= true) & (true <= high)):.0%}; "
-        f"{sure.sum()} verdicts are sure, and {(sure & ((low >= 12) != (true >= 12))).sum()} of "
-        "those wrong"
+        f"{sure.sum()} verdicts are sure, and {(sure & wrong).sum()} of those wrong"
     )
 
 

@@ -12,6 +12,9 @@ BLOW_S = np.concatenate(
 )
 """Where a blow is sampled, from the maneuver's time zero: densest at the blast."""
 
+BLAST_S = 0.7
+"""A blow is fastest within this long of its start."""
+
 _MOST_LEAD_SAMPLES = 45
 
 

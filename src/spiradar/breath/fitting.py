@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from spiradar.arrays import Floats
-from spiradar.breath.body_motion import BLOW_S, one_of, smooth_in_blow, step, straining_mm2
+from spiradar.breath.body_motion import BLAST_S, BLOW_S, one_of, smooth_in_blow, step, straining_mm2
 from spiradar.breath.separation import Breath
 from spiradar.breath.settings import DEFAULT_SETTINGS, BreathSettings
 from spiradar.breath.shapes import library
@@ -23,7 +23,7 @@ _TELLING = 0.35
 """What a sample counts against the prior over shapes, since no real blow is exactly one."""
 
 _COMPONENTS = 24
-_BLAST_S, _SURGE_SPAN_S = 0.7, 0.5
+_SURGE_SPAN_S = 0.5
 _LATE_S = 4.0
 """From here on, the chest may recover and the ribs let go."""
 
@@ -84,7 +84,7 @@ def _surges_mm2(trace_mm: Floats, rise_mm: float, settings: BreathSettings) -> F
         np.interp(times_s + each, times_s, trace_mm) for each in (-half_s, half_s)
     )
     speeds_mm_s = np.maximum(after_mm - before_mm, 0) / _SURGE_SPAN_S
-    slowing = times_s >= times_s[speeds_mm_s[times_s < _BLAST_S].argmax()]
+    slowing = times_s >= times_s[speeds_mm_s[times_s < BLAST_S].argmax()]
     least_mm_s = np.minimum.accumulate(np.where(slowing, speeds_mm_s, np.inf))
     surges_mm_s = slowing * np.maximum(speeds_mm_s - least_mm_s - settings.surge_per_s * rise_mm, 0)
     doubts_s = np.where(times_s < _LATE_S, *settings.surge_s)

@@ -34,13 +34,13 @@ def value_of(blow: Blow, name: Name) -> Value | None:
 
 def mid_flow_for(blow: Blow, fev1: Value, ratio: Value) -> Value | None:
     """The blow's FEF25-75, had it had this FEV1 and this FEV1/FVC."""
-    own = value_of(blow, "fef25_75_l_s")
-    if own is None or blow.estimate is None:
+    own_l_s = blow.measures.fef25_75_l_s
+    if own_l_s is None or blow.estimate is None:
         return None
     indices = blow.estimate.indices
     odds = log_odds(ratio.value / 100) - log_odds(indices.fev1_fvc_percent / 100)
     factor = fev1.value / indices.fev1_l * math.exp(_MID_FLOW_POWER * odds)
-    return _bounded_mid_flow(replace(own, value=own.value * factor), fev1, ratio)
+    return _bounded_mid_flow(Value("fef25_75_l_s", own_l_s * factor, blow.number), fev1, ratio)
 
 
 def log_margin(value: Value) -> float | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spiradar.arrays import Floats
+from spiradar.breath.body_motion import BLAST_S
 from spiradar.breath.fit import BreathFit
 from spiradar.breath.size import inspired_mm
 from spiradar.maneuver.expiration import RATE_HZ, STEEPEST_SPAN_S
@@ -23,7 +24,6 @@ _FLOWING_S = 2.5
 """Later than this, a good blow's chest may speed up again with the last squeeze."""
 _CLOSED_S, _STILL_PER_S = 0.8, 10.0
 """Behind a closed glottis the chest stays put. One that the abdomen pushes out moves on."""
-_BLAST_S = 0.7
 _START_S = 0.15
 """The time in which a good blast reaches its flow (ATS/ERS)."""
 _DEFORMED_SHARE = 0.4
@@ -137,7 +137,7 @@ def motion_of(fitted: BreathFit) -> Motion:
         held.times_s[np.argmax(held.values <= np.median(held.values) + _FULL_SHARE)]
     )
     speed = share.speed(STEEPEST_SPAN_S)
-    peak_s, peak_speed = speed.between(onset_s, min(onset_s + _BLAST_S, duration_s)).peak()
+    peak_s, peak_speed = speed.between(onset_s, min(onset_s + BLAST_S, duration_s)).peak()
     first_second = (onset_s + 0.1, min(onset_s + 1, duration_s))
     dips = [_dips(each).between(*first_second).peak()[1] for each in (share, chest)]
     if (flanks_mm := _flanks_mm(maneuver)) is not None:
